@@ -1,0 +1,71 @@
+"""How every numba kernel is compiled and cached."""
+
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core.caching import FunctionCache
+
+
+class _CheckedCache(FunctionCache):
+    """numba's disk cache, made safe for many processes and for full or damaged disks."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            compiled = super().load_overload(sig, target_context)
+        except Exception:  # a damaged file can fail in any way; compiling again is the cure
+            return None
+        # Two processes that save at once can file one's code under the other's signature.
+        if compiled is not None and tuple(compiled.signature.args) != tuple(sig):
+            return None
+        return compiled
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(sig, data)
+
+
+def _compile(function: Callable[..., Any], **options: Any) -> Any:
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
+        function
+    )
+    with contextlib.suppress(RuntimeError):  # a read-only install has no folder to cache in
+        dispatcher._cache = _CheckedCache(function)
+    return dispatcher
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, free to reorder sums; NaN and infinity keep their meaning."""
+    return _compile(function, fastmath={"reassoc", "contract"})
+
+
+def strict_kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, with arithmetic exactly as written.
+
+    For code whose accuracy rests on the order of operations, and for loops so short that
+    vectorizing them costs more than it saves.
+    """
+    return _compile(function)
+
+
+def scalar_kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use with fused multiply-adds, but keep sums in order.
+
+    Sparse rows are mostly too short for vector gathers to pay.
+    """
+    return _compile(function, fastmath={"contract"})
+
+
+@kernel
+def span(start: int, stop: int) -> range:
+    """An unsigned range: indexing with it skips the wraparound test, so loops vectorize."""
+    return range(np.uintp(start), np.uintp(stop))
+
+
+@kernel
+def abs2(value: Any) -> float:
+    """The squared modulus of a real or complex number, in double precision."""
+    real, imag = np.float64(value.real), np.float64(value.imag)
+    return real * real + imag * imag
