@@ -1,0 +1,1 @@
+"""One module per topic, each of which runs as a script and prints Markdown tables."""
