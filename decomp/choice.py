@@ -1,0 +1,198 @@
+"""The front doors, which choose the full, structured or sparse algorithm by the form of A."""
+
+import importlib
+import inspect
+from typing import Any
+
+import operators
+from decomp.results import LeastSquares
+from operators.convert import as_operator
+from operators.form import Form
+from operators.transpose import Adjoint, Conjugate
+from operators.triangular import Triangular
+
+
+def _stored(A: Form) -> Form:
+    """`A`, with a triangle or a transpose of full or band storage written out in that storage."""
+    core = A
+    while isinstance(core, Triangular | Adjoint | Conjugate):
+        core = core.matrix if isinstance(core, Triangular) else core.base
+    if core is not A and isinstance(core, operators.Full | operators.Band):
+        return type(core)(A)
+    return A
+
+
+def _family(A: Form) -> str:
+    if isinstance(A, operators.CSR):
+        return "sparse"
+    if isinstance(A, operators.Full):
+        return "dense"
+    if isinstance(A, operators.Band):
+        return "structured"
+    special = isinstance(A, operators.Periodic | operators.BandSemiseparable)
+    return "structured" if special else "sparse"
+
+
+def _hand_on(name: str, A: Any, *arguments: Any, **options: Any) -> Any:
+    form = _stored(as_operator(A))
+    function = getattr(importlib.import_module(f"decomp.{_family(form)}.entry"), name)
+    given = {option: value for option, value in options.items() if value is not None}
+    for option in given.keys() - inspect.signature(function).parameters.keys():
+        raise TypeError(f"{name} of {form!r} has no use for {option}=")
+    return function(form, *arguments, **given)
+
+
+def cholesky(
+    A: Any, *, method: str | None = None, ordering: Any = None, rtol: float | None = None
+) -> Any:
+    """Factor a Hermitian positive definite matrix as ``L Lᴴ``.
+
+    This is the fastest factorization, and it takes half the memory of `lu`. For a sparse
+    matrix, `analyze` tells how much beforehand.
+
+    Parameters
+    ----------
+    A : matrix with entries
+        Both triangles are needed. An array is factored as full, a `Band` as a band, and a
+        sparse matrix or any other operator as sparse.
+    method : str, optional
+        The algorithm, among those of the form of A.
+    ordering : {"amd", "nested_dissection", "rcm", "natural"}, index array or Analysis, optional
+        For a sparse matrix. By default it is chosen from the pattern.
+    rtol : float, optional
+        For methods that reveal the rank: pivots this much smaller than the largest are zero.
+
+    Returns
+    -------
+    Factorization
+
+    Raises
+    ------
+    NotPositiveDefiniteError
+        With the row at which that showed as its `index`.
+    TooLargeError
+        Before any allocation, if the factor would not fit in memory.
+
+    Examples
+    --------
+    >>> from krylov import decomp, operators
+    >>> decomp.cholesky(operators.CSR([[4, 2], [2, 5]])).solve([6, 7])
+    array([1., 1.])
+    """
+    return _hand_on("cholesky", A, method=method, ordering=ordering, rtol=rtol)
+
+
+def ldl(
+    A: Any, *, method: str | None = None, ordering: Any = None, hermitian: bool | None = None
+) -> Any:
+    """Factor a Hermitian or complex symmetric matrix as ``L D Lᴴ`` or ``L D Lᵀ``.
+
+    Use it for indefinite matrices, such as saddle points and shifted eigenproblems. D has
+    blocks of order 1 and 2. It needs the memory of `cholesky`, and more if pivots are delayed.
+
+    Parameters
+    ----------
+    A, method, ordering
+        As for `cholesky`.
+    hermitian : bool, optional
+        Which symmetry a complex matrix has. By default it is found from the entries.
+
+    Returns
+    -------
+    Factorization
+        For a Hermitian matrix, its `inertia` counts the positive, negative and zero
+        eigenvalues.
+
+    Examples
+    --------
+    >>> from krylov import decomp, operators
+    >>> decomp.ldl(operators.CSR([[0, 1], [1, 0]])).inertia
+    Inertia(positive=1, negative=1, zero=0)
+    """
+    return _hand_on("ldl", A, method=method, ordering=ordering, hermitian=hermitian)
+
+
+def lu(
+    A: Any, *, method: str | None = None, ordering: Any = None, rtol: float | None = None
+) -> Any:
+    """Factor a general matrix as ``L U``, with its rows and columns permuted.
+
+    Use it when the matrix has no symmetry. It needs about twice the memory of `cholesky`.
+
+    Parameters
+    ----------
+    A, method, ordering, rtol
+        As for `cholesky`.
+
+    Returns
+    -------
+    Factorization
+
+    Raises
+    ------
+    SingularMatrixError
+        With the row or column at which that showed as its `index`.
+
+    Examples
+    --------
+    >>> from krylov import decomp, operators
+    >>> decomp.lu(operators.CSR([[0, 2], [1, 1]])).solve([2, 3])
+    array([2., 1.])
+    """
+    return _hand_on("lu", A, method=method, ordering=ordering, rtol=rtol)
+
+
+def qr(
+    A: Any, *, method: str | None = None, ordering: Any = None, rtol: float | None = None
+) -> Any:
+    """Factor a matrix of any shape as ``Q R``, so that `solve` gives least-squares solutions.
+
+    Use it to solve for several right-hand sides in turn. A sparse R takes the memory of the
+    Cholesky factor of ``AᴴA``, and Q, kept as reflections, a few times that.
+
+    Parameters
+    ----------
+    A, method, ordering, rtol
+        As for `cholesky`; the ordering is of the columns.
+
+    Returns
+    -------
+    Factorization
+
+    Examples
+    --------
+    >>> from krylov import decomp, operators
+    >>> decomp.qr(operators.CSR([[1, 0], [0, 1], [1, 1]])).solve([1, 2, 3])
+    array([1., 2.])
+    """
+    return _hand_on("qr", A, method=method, ordering=ordering, rtol=rtol)
+
+
+def lstsq(
+    A: Any, b: Any, *, method: str | None = None, ordering: Any = None, rtol: float | None = None
+) -> LeastSquares:
+    """The shortest x that minimizes ``‖b − A x‖₂``, for a matrix of any shape and rank.
+
+    It works by orthogonal transformations, in the memory of `qr`, and so keeps the digits that
+    the normal equations lose.
+
+    Parameters
+    ----------
+    A, method, ordering, rtol
+        As for `qr`.
+    b : array_like
+        A vector or a block of columns.
+
+    Returns
+    -------
+    LeastSquares
+        With `x`, `residual_norm` and `rank`.
+
+    Examples
+    --------
+    >>> from krylov import decomp, operators
+    >>> fit = decomp.lstsq(operators.CSR([[1, 1], [1, 1]]), [1, 3])
+    >>> fit.x, fit.rank
+    (array([1., 1.]), 1)
+    """
+    return _hand_on("lstsq", A, b, method=method, ordering=ordering, rtol=rtol)
