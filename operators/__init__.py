@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from operators.protocol import Operator
     from operators.semiseparable import BandSemiseparable
     from operators.sums import Shifted, Sum
+    from operators.symmetry import is_hermitian, is_symmetric
     from operators.threads import thread_count, thread_limit
     from operators.triangular import Triangular
 

@@ -5,7 +5,7 @@ Rows go four at a time, which keeps several memory streams busy and saves reload
 
 import numpy as np
 
-from operators.jit import abs2, kernel, span
+from operators.jit import abs2, inner, kernel, span
 from operators.threads import Parallel
 
 Array = np.ndarray
@@ -22,15 +22,15 @@ def project_strip(start: int, stop: int, V: Array, count: int, w: Array, h: Arra
         a, b, c, d = V[j], V[j + 1], V[j + 2], V[j + 3]
         sa = sb = sc = sd = 0.0
         for i in span(start, stop):
-            sa += np.conj(a[i]) * w[i]
-            sb += np.conj(b[i]) * w[i]
-            sc += np.conj(c[i]) * w[i]
-            sd += np.conj(d[i]) * w[i]
+            sa += inner(a[i], w[i])
+            sb += inner(b[i], w[i])
+            sc += inner(c[i], w[i])
+            sd += inner(d[i], w[i])
         h[j], h[j + 1], h[j + 2], h[j + 3] = sa, sb, sc, sd
     for j in range(grouped, count):
         a, sa = V[j], 0.0
         for i in span(start, stop):
-            sa += np.conj(a[i]) * w[i]
+            sa += inner(a[i], w[i])
         h[j] = sa
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from operators.jit import kernel, scalar_kernel, span
+from operators.jit import inner, kernel, scalar_kernel, span
 from operators.threads import Parallel
 
 Array = np.ndarray
@@ -23,7 +23,7 @@ def multiply(
             value += data[k] * x[np.uintp(indices[k])]
         y[i] = value
         if square:
-            total += np.conj(x[i]) * value
+            total += inner(x[i], value)
     return total
 
 

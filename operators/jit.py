@@ -7,6 +7,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.extending import overload
 
 
 class _CheckedCache(FunctionCache):
@@ -69,3 +70,15 @@ def abs2(value: Any) -> float:
     """The squared modulus of a real or complex number, in double precision."""
     real, imag = np.float64(value.real), np.float64(value.imag)
     return real * real + imag * imag
+
+
+def inner(a: Any, b: Any) -> Any:
+    """conj(a)·b in double precision, where single could overflow or underflow."""
+    return np.conj(a) * b
+
+
+@overload(inner, jit_options={"fastmath": {"reassoc", "contract"}}, strict=False)
+def _inner_in_kernels(a: Any, b: Any) -> Callable[..., Any]:
+    if isinstance(a, numba.types.Complex) or isinstance(b, numba.types.Complex):
+        return lambda a, b: np.conj(np.complex128(a)) * np.complex128(b)
+    return lambda a, b: np.float64(a) * np.float64(b)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from operators.jit import kernel, span
+from operators.jit import inner, kernel, span
 from operators.threads import Parallel
 
 Array = np.ndarray
@@ -60,7 +60,7 @@ def _multiply(
                 _add_one(data, terms[t], x, y, first, last)
         if len(x) == len(y):
             for i in span(first, last):
-                total += np.conj(x[i]) * y[i]
+                total += inner(x[i], y[i])
     return total
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from operators.jit import abs2, kernel, span
+from operators.jit import abs2, inner, kernel, span
 from operators.threads import Parallel
 
 Array = np.ndarray
@@ -14,7 +14,7 @@ def dot(start: int, stop: int, x: Array, y: Array) -> complex:
     """xᴴ·y."""
     total = 0.0
     for i in span(start, stop):
-        total += np.conj(x[i]) * y[i]
+        total += inner(x[i], y[i])
     return total
 
 
@@ -24,7 +24,7 @@ def dot_and_square(start: int, stop: int, x: Array, y: Array) -> tuple[complex, 
     """xᴴ·y and ‖x‖²."""
     total, square = 0.0, 0.0
     for i in span(start, stop):
-        total += np.conj(x[i]) * y[i]
+        total += inner(x[i], y[i])
         square += abs2(x[i])
     return total, square
 
@@ -93,6 +93,6 @@ def multiply(start: int, stop: int, d: Array, x: Array, y: Array) -> complex:
     total = 0.0
     for i in span(start, stop):
         value = d[i] * x[i]
-        total += np.conj(x[i]) * value
+        total += inner(x[i], value)
         y[i] = value
     return total
