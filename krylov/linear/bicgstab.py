@@ -1,0 +1,84 @@
+"""BiCGSTAB (van der Vorst, 1992)."""
+
+from krylov.linear.define import linear_solver
+from krylov.linear.system import Array, Cycle, Steps, System
+from krylov.reason import Reason
+from operators.jit import abs2, inner, kernel, span
+from operators.threads import Parallel
+
+
+@Parallel
+@kernel
+def _update(
+    start: int,
+    stop: int,
+    alpha: complex,
+    omega: complex,
+    p: Array,
+    t: Array,
+    shadow: Array,
+    x: Array,
+    r: Array,
+) -> tuple[complex, float]:
+    rho, square = 0.0, 0.0
+    for i in span(start, stop):
+        x[i] += alpha * p[i] + omega * r[i]
+        r[i] -= omega * t[i]
+        rho += inner(shadow[i], r[i])
+        square += abs2(r[i])
+    return rho, square
+
+
+@Parallel
+@kernel
+def _redirect(
+    start: int, stop: int, beta: complex, omega: complex, r: Array, v: Array, p: Array
+) -> None:
+    for i in span(start, stop):
+        p[i] = r[i] + beta * (p[i] - omega * v[i])
+
+
+@linear_solver(patience=5)
+def bicgstab(system: System) -> Cycle:
+    """Solve a general square system by stabilized biconjugate gradients.
+
+    Often the fastest unsymmetric method: two products a step, no adjoint and fixed memory. The
+    residual can be erratic. A breakdown is cured by restarting with a random shadow vector.
+    Memory: 7 vectors, or 9 with M.
+
+    Examples
+    --------
+    >>> import numpy as np, krylov
+    >>> A = krylov.operators.gallery.convection_diffusion((30, 30))
+    >>> krylov.bicgstab(A, np.ones(900)).converged
+    True
+    """
+    A, space, n = system.A, system.space, system.space.length
+    shadow, p, v, t = (space.empty() for _ in range(4))
+
+    def cycle(x: Array, r: Array) -> Steps:
+        system.choose_shadow(r, shadow)
+        rho, shadow_square = space.dot_and_square(shadow, r)
+        noise = system.noise * shadow_square**0.5
+        space.assign(1.0, r, p)
+        while True:
+            A(p, v)
+            sigma, v_square = space.dot_and_square(v, shadow)
+            if abs(sigma) <= noise * v_square**0.5:
+                return Reason.BREAKDOWN
+            alpha = rho / sigma.conjugate()
+            s_square = space.axpby_square(-alpha, v, 1.0, r)
+            A(r, t)
+            overlap, t_square = space.dot_and_square(t, r)
+            omega = overlap / t_square if t_square else 0 * overlap
+            if abs(overlap) < 1e-3 * (t_square * s_square) ** 0.5:
+                # The next step divides by omega (Sleijpen and van der Vorst, 1995).
+                omega = 0.7 * (s_square / t_square) ** 0.5 + 0 * overlap
+            previous = rho
+            rho, square = space.reduce(_update(n, alpha, omega, p, t, shadow, x, r))
+            yield square**0.5
+            if omega == 0 or abs(rho) <= noise * square**0.5:
+                return Reason.BREAKDOWN
+            _redirect(n, (rho / previous) * (alpha / omega), omega, r, v, p)
+
+    return cycle

@@ -1,0 +1,119 @@
+"""Makes a public solver, with the shared arguments and their documentation, from a method."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, Protocol, cast
+
+from krylov.linear.advice import warn_if_failed
+from krylov.linear.driver import Driver
+from krylov.linear.monitor import Step
+from krylov.linear.problem import Controls, as_preconditioners, as_right_hand_side
+from krylov.linear.result import Result
+from krylov.linear.system import Cycle, Method
+from operators.checks import require_square
+from operators.convert import as_operator
+
+_SHARED_PARAMETERS = """\
+A : operator, shape (n, n)
+    Anything that `as_operator` takes.
+b : array_like, shape (n,) or (n, k)
+M : operator, callable, str or pair, optional
+    A preconditioner, which approximates the inverse of A, or the name of one in `precond`.
+    A pair ``(left, right)`` splits it.
+x0 : array_like, optional
+    The starting guess; zero by default.
+rtol, atol : float, optional
+    Stop once ``‖b - A·x‖ ≤ max(rtol·‖b‖, atol)``. The default `rtol` is 1e-8, or 1e-5 in
+    single precision.
+maxiter : int, optional
+    The most steps to take, over all restarts; ``max(1000, 10·n)`` by default.
+callback : callable, optional
+    Called with a `Step` after each step. It may return True to stop.
+progress : bool, optional
+    Show a bar that tracks the residual toward the tolerance.
+"""
+_SIDE = """\
+side : {"right", "left"}, optional
+    Where a single M is applied. The stopping test is the same for both.
+"""
+_RETURNS = """\
+Returns
+-------
+Result
+    A solve that fails also issues one `ConvergenceWarning`.
+
+"""
+
+
+class LinearSolver(Protocol):
+    """The call that all iterative linear solvers share."""
+
+    __name__: str
+    _method: Method
+
+    def __call__(
+        self,
+        A: Any,
+        b: Any,
+        *,
+        M: Any = None,
+        x0: Any = None,
+        rtol: float | None = None,
+        atol: float = 0.0,
+        maxiter: int | None = None,
+        callback: Callable[[Step], Any] | None = None,
+        progress: bool = False,
+        **options: Any,
+    ) -> Result: ...
+
+
+def linear_solver(**traits: Any) -> Callable[[Callable[..., Cycle]], LinearSolver]:
+    """Decorate a method's set-up function; `traits` are the fields of `Method`."""
+    return lambda setup: _publish(Method(setup.__name__, setup, **traits))
+
+
+def _publish(method: Method) -> LinearSolver:
+    own = list(inspect.signature(method.setup).parameters.values())[1:]
+    if not method.applies_M:
+        own.append(inspect.Parameter("side", inspect.Parameter.KEYWORD_ONLY, default="right"))
+    known = {parameter.name for parameter in own}
+
+    def solver(
+        A: Any,
+        b: Any,
+        *,
+        M: Any = None,
+        x0: Any = None,
+        rtol: float | None = None,
+        atol: float = 0.0,
+        maxiter: int | None = None,
+        callback: Callable[[Step], Any] | None = None,
+        progress: bool = False,
+        **options: Any,
+    ) -> Result:
+        if unknown := options.keys() - known:
+            raise TypeError(f"{method.name}() got an unexpected keyword argument {min(unknown)!r}")
+        controls = Controls(rtol, atol, maxiter, callback, progress)
+        A = as_operator(A)
+        require_square(A.shape, method.name)
+        preconditioners = as_preconditioners(M, A, options.pop("side", "right"))
+        b, x0, dtype = as_right_hand_side(A, b, x0, *preconditioners)
+        driver = Driver(method, A, preconditioners, dtype, options)
+        return warn_if_failed(driver.solve(b, x0, controls))
+
+    shared = inspect.signature(solver)
+    signature = shared.replace(parameters=[*list(shared.parameters.values())[:-1], *own])
+    functools.update_wrapper(solver, method.setup, ("__module__", "__name__", "__qualname__"))
+    vars(solver).update(__signature__=signature, _method=method)
+    solver.__doc__ = _documentation(method)
+    return cast(LinearSolver, solver)
+
+
+def _documentation(method: Method) -> str:
+    """The method's docstring, with the shared parameters before its own."""
+    heading = "Parameters\n----------\n"
+    text, examples, rest = inspect.cleandoc(method.setup.__doc__ or "").partition("Examples\n")
+    summary, _, own = text.partition(heading)
+    parameters = _SHARED_PARAMETERS + ("" if method.applies_M else _SIDE) + (own or "\n")
+    return summary + heading + parameters + _RETURNS + examples + rest

@@ -1,0 +1,81 @@
+"""Follows one solve: its history, its callback and its progress bar."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from krylov.linear.problem import Controls
+from krylov.progress import ProgressBar
+
+
+class Step:
+    """What a callback is handed after each step. Return True from the callback to stop.
+
+    Attributes
+    ----------
+    iteration : int
+        Steps taken so far.
+    residual_norm : float
+        The method's estimate of ``‖b - A·x‖``.
+    x : ndarray
+        The iterate, as a new array. It is formed on request, and only during the callback.
+
+    Examples
+    --------
+    >>> import krylov
+    >>> _ = krylov.cg([[2.0]], [1.0], callback=lambda step: print(step.iteration, step.x))
+    1 [0.5]
+    """
+
+    def __init__(
+        self, iteration: int, residual_norm: float, iterate: Callable[[], np.ndarray]
+    ) -> None:
+        self.iteration, self.residual_norm = iteration, residual_norm
+        self._iterate: Callable[[], np.ndarray] | None = iterate
+
+    @property
+    def x(self) -> np.ndarray:
+        if self._iterate is None:
+            raise RuntimeError("step.x exists only during the callback; keep step.x, not step")
+        return self._iterate()
+
+    def __repr__(self) -> str:
+        return f"<Step {self.iteration}, residual {self.residual_norm:.1e}>"
+
+
+class Monitor:
+    """Keeps the history, and tells the callback and the bar about each step."""
+
+    def __init__(
+        self, controls: Controls, label: str, start: float, target: float, rank: int
+    ) -> None:
+        self.history = [start]
+        self._callback = controls.callback
+        self._bar = ProgressBar(label, start, target) if controls.progress and rank == 0 else None
+        self.watched = self._callback is not None or self._bar is not None
+
+    @property
+    def iterations(self) -> int:
+        return len(self.history) - 1
+
+    def report(self, iterate: Callable[[], np.ndarray]) -> bool:
+        """Show the newest entry of the history; True if the callback asks to stop."""
+        if self._bar is not None:
+            self._bar.show(self.iterations, self.history[-1])
+        if self._callback is None:
+            return False
+        step = Step(self.iterations, self.history[-1], iterate)
+        try:
+            answer = self._callback(step)
+        except StopIteration:
+            return True
+        finally:
+            step._iterate = None
+        return answer is True or answer is np.True_
+
+    def close(self, residual_norm: float) -> None:
+        """End the history and the bar on the residual of the answer."""
+        self.history[-1] = residual_norm
+        if self._bar is not None:
+            self._bar.show(self.iterations, residual_norm)
+            self._bar.close()

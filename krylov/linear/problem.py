@@ -1,0 +1,80 @@
+"""Checks the arguments that all linear solvers share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import precond
+from operators.checks import as_count, as_tolerance, as_vectors, require_choice
+from operators.convert import as_operator
+from operators.form import Form
+
+PRECONDITIONERS = (
+    *("jacobi", "block_jacobi", "ssor", "gauss_seidel", "chebyshev", "spai", "fsai"),
+    *("ic", "ict", "ilu", "ilut", "amg", "schwarz"),
+)
+"""The functions of `precond` that may be named by a string."""
+
+
+@dataclass
+class Controls:
+    """When to stop, and whom to tell along the way."""
+
+    rtol: float | None = None
+    atol: float = 0.0
+    maxiter: int | None = None
+    callback: Callable[[Any], Any] | None = None
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        self.rtol = None if self.rtol is None else as_tolerance(self.rtol, "rtol")
+        self.atol = as_tolerance(self.atol, "atol")
+        self.maxiter = None if self.maxiter is None else as_count(self.maxiter, "maxiter")
+        if self.callback is not None and not callable(self.callback):
+            raise TypeError(f"callback must be callable, got {type(self.callback).__name__}")
+
+    def relative_tolerance(self, dtype: np.dtype) -> float:
+        """`rtol`, or its default for this precision."""
+        if self.rtol is not None:
+            return self.rtol
+        return 1e-5 if dtype.char in "fF" else 1e-8
+
+    def target(self, rhs_norm: float, dtype: np.dtype) -> float:
+        """The residual norm to reach."""
+        return max(self.relative_tolerance(dtype) * rhs_norm, self.atol)
+
+
+def as_preconditioners(M: Any, A: Form, side: str) -> tuple[Form | None, Form | None]:
+    """The left and the right preconditioner that `M` stands for."""
+    require_choice(side, ("right", "left"), "side")
+    if isinstance(M, tuple) and len(M) == 2 and not isinstance(M[0], tuple | list):
+        left, right = M
+    else:
+        left, right = (M, None) if side == "left" else (None, M)
+    return _as_preconditioner(left, A, A.shape[0]), _as_preconditioner(right, A, A.shape[1])
+
+
+def _as_preconditioner(M: Any, A: Form, n: int) -> Form | None:
+    if isinstance(M, str):
+        require_choice(M, PRECONDITIONERS, "a preconditioner's name")
+        return getattr(precond, M)(A)
+    return None if M is None else as_operator(M, (n, n), name="M")
+
+
+def as_right_hand_side(
+    A: Form, b: Any, x0: Any, *preconditioners: Form | None
+) -> tuple[np.ndarray, np.ndarray | None, np.dtype]:
+    """Checked `b` and `x0`, and the dtype to work in: A and b set its precision."""
+    b = as_vectors(b, A.shape[0], "b")
+    if x0 is not None:
+        x0 = as_vectors(x0, A.shape[1], "x0")
+        if x0.shape[1:] != b.shape[1:]:
+            if {x0.shape[1:], b.shape[1:]} != {(), (1,)}:
+                raise ValueError(f"x0 has shape {x0.shape}, which does not match b's {b.shape}")
+            x0 = x0.reshape(len(x0), *b.shape[1:])
+    dtype = np.promote_types(A.dtype, b.dtype)
+    if any(other is not None and other.dtype.kind == "c" for other in (x0, *preconditioners)):
+        dtype = np.promote_types(dtype, np.complex64)
+    return b, x0, dtype

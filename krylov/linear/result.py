@@ -1,0 +1,85 @@
+"""What a linear solve returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from krylov.reason import Reason
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """The answer of a linear solver, and the evidence for it.
+
+    Attributes
+    ----------
+    x : ndarray
+        Shaped like ``b``. It is finite, and no worse than the starting guess, even on failure.
+    converged : bool
+        Whether ``‖b - A·x‖ ≤ max(rtol·‖b‖, atol)``, on a residual recomputed from `x`.
+    reason : Reason
+        Why the method stopped.
+    method : str
+        Its name.
+    iterations : int
+        Steps taken, over all restarts; for several right-hand sides, the most that one took.
+    matvecs : int
+        Products of A or its adjoint with a vector, the checks included.
+    residual_norm, rhs_norm, relative_residual : float
+        The recomputed ``‖b - A·x‖``, ``‖b‖`` and their ratio; one per column if ``b`` is 2-D.
+    history : ndarray, shape (iterations + 1,) or (iterations + 1, columns)
+        The residual norm at the start and after each step: the method's own estimate, but
+        the recomputed value at each restart and at the end.
+    attempts : tuple
+        From `solve` and `Solver`: each route that was tried, and why.
+
+    Examples
+    --------
+    >>> import krylov
+    >>> result = krylov.cg([[2, 0], [0, 2]], [2, 4])
+    >>> result.x, result.converged, result.iterations
+    (array([1., 2.]), True, 1)
+    """
+
+    x: np.ndarray
+    reason: Reason
+    method: str
+    iterations: int
+    matvecs: int
+    residual_norm: Any
+    rhs_norm: Any
+    history: np.ndarray
+    attempts: tuple[Any, ...] = ()
+
+    @property
+    def converged(self) -> bool:
+        return self.reason is Reason.CONVERGED
+
+    @property
+    def relative_residual(self) -> Any:
+        return self.residual_norm / (self.rhs_norm + (self.rhs_norm == 0))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result of {self.method}: {self.reason} after {self.iterations} iterations, "
+            f"relative residual {np.max(self.relative_residual, initial=0):.1e}>"
+        )
+
+
+def side_by_side(columns: list[Result], x: np.ndarray, method: str) -> Result:
+    """One result from those of the columns of `x`."""
+    iterations = max((column.iterations for column in columns), default=0)
+    history = np.empty((iterations + 1, len(columns)))
+    for j, column in enumerate(columns):
+        history[:, j] = np.pad(column.history, (0, iterations - column.iterations), "edge")
+    return Result(
+        x=x,
+        reason=next((c.reason for c in columns if not c.converged), Reason.CONVERGED),
+        method=method,
+        iterations=iterations,
+        matvecs=sum(column.matvecs for column in columns),
+        residual_norm=np.array([column.residual_norm for column in columns]),
+        rhs_norm=np.array([column.rhs_norm for column in columns]),
+        history=history,
+    )

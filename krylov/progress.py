@@ -1,0 +1,39 @@
+"""A progress bar that fills as the residual falls toward the tolerance."""
+
+import math
+import sys
+
+
+class ProgressBar:
+    """Shows, on standard error, the share of the needed digits that has been gained."""
+
+    def __init__(self, label: str, start: float, target: float) -> None:
+        from tqdm import tqdm
+
+        class Bar(tqdm):
+            monitor_interval = 0  # or tqdm would leave a thread behind
+
+        self._start = start
+        self._target = max(target, start * 2.0**-53)
+        self._bar = Bar(
+            total=100,
+            desc=label,
+            file=sys.stderr,
+            miniters=0,
+            bar_format="{desc} {percentage:3.0f}%|{bar}| {elapsed}{postfix}",
+        )
+
+    def show(self, iteration: int, residual: float) -> None:
+        """Note the newest residual; the bar never moves back, and redraws at its own pace."""
+        if residual <= self._target:
+            done = 100.0
+        elif residual < self._start:
+            done = 100 * math.log(residual / self._start) / math.log(self._target / self._start)
+        else:
+            done = 0.0
+        self._bar.set_postfix_str(f"step {iteration}, residual {residual:.1e}", refresh=False)
+        self._bar.update(max(0, int(done) - self._bar.n))
+
+    def close(self) -> None:
+        """Draw the last state, and end the line."""
+        self._bar.close()
