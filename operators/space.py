@@ -1,6 +1,7 @@
 """The vector space: every inner product and norm of an iterative method goes through it."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,10 @@ class VectorSpace:
     def reduce(self, partial: Any) -> Any:
         """Sum a number, a tuple of numbers or an array over all ranks."""
         return partial
+
+    def start_reduce(self, partial: Any) -> Callable[[], Any]:
+        """Begin `reduce` without waiting; the function returned waits, and gives the sum."""
+        return lambda: partial
 
     def empty(self, *leading: int) -> Array:
         """A new vector, or with a count, a basis with that many rows."""
