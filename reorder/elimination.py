@@ -1,0 +1,111 @@
+"""The shape of a Cholesky factor, found in nearly linear time without forming it.
+
+The kernels take a symmetric pattern, with or without its diagonal, in the user's numbering,
+along with an `order` and its inverse `position`. Their results are in the new numbering.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from operators.jit import kernel, span
+from reorder.graph import Graph, inverse_order
+
+
+class Elimination(NamedTuple):
+    """An order in which each subtree is contiguous, with the tree and the factor's counts."""
+
+    order: np.ndarray
+    parent: np.ndarray
+    """The row of the first entry below the diagonal in each column, or -1."""
+    counts: np.ndarray
+    """The number of entries in each column, with the diagonal."""
+
+
+def analyze(graph: Graph, order: np.ndarray) -> Elimination:
+    """Postorder `order`, which changes no fill, and describe the factor that it gives."""
+    parent = elimination_tree(*graph, order, inverse_order(order))
+    visits = postorder(parent)
+    order = order[visits]
+    parent = np.append(inverse_order(visits), -1)[parent[visits]]
+    return Elimination(order, parent, column_counts(*graph, order, inverse_order(order), parent))
+
+
+@kernel
+def elimination_tree(
+    indptr: np.ndarray, indices: np.ndarray, order: np.ndarray, position: np.ndarray
+) -> np.ndarray:
+    """The parent of each column, or -1 for a root (Liu, 1986)."""
+    n = len(order)
+    parent, shortcut = np.empty(n, np.intp), np.empty(n, np.intp)
+    for i in range(n):
+        parent[i], shortcut[i] = -1, i
+        for k in span(indptr[order[i]], indptr[order[i] + 1]):
+            j = position[np.uintp(indices[k])]
+            while j < i:
+                above = shortcut[np.uintp(j)]
+                shortcut[np.uintp(j)] = i
+                if above == j:
+                    parent[j] = above = i
+                j = above
+    return parent
+
+
+@kernel
+def postorder(parent: np.ndarray) -> np.ndarray:
+    """The nodes of a forest with ``parent[j] > j``, each right after its descendants."""
+    n = len(parent)
+    size, visits = np.empty(n + 1, np.intp), np.empty(n, np.intp)
+    for j in range(n + 1):
+        size[j] = 1
+    for j in range(n):
+        size[parent[j]] += size[j]
+    # From the roots down, each subtree takes the last free places in its parent's range.
+    end = size  # a node's size is not needed once it has its place
+    end[-1] = n
+    for j in range(n - 1, -1, -1):
+        place = end[parent[j]] - 1
+        end[parent[j]] -= size[j]
+        visits[place], end[j] = j, place
+    return visits
+
+
+@kernel
+def column_counts(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    order: np.ndarray,
+    position: np.ndarray,
+    parent: np.ndarray,
+) -> np.ndarray:
+    """The entries in each column of the factor, for a postordered tree.
+
+    Row i of the factor is a union of paths up to i. Put +1 at the foot of each path, and -1
+    where it joins the one before and above i: the sum over the subtree of j is then 1 if the
+    row has an entry in column j, and 0 if not (Gilbert, Ng and Peyton, 1994).
+    """
+    n = len(order)
+    counts = np.empty(n, np.intp)
+    last_foot, shortcut, first = np.empty(n, np.intp), np.empty(n, np.intp), np.empty(n, np.intp)
+    for j in range(n):
+        counts[j], last_foot[j], shortcut[j], first[j] = 0, -1, j, j
+    for j in range(n):
+        counts[j] += first[j] == j  # a leaf's own row is the path of that one node
+        for k in span(indptr[order[j]], indptr[order[j] + 1]):
+            i = position[np.uintp(indices[k])]
+            if i <= j:
+                continue
+            joint, last_foot[i] = last_foot[i], j
+            if joint >= first[j]:  # j lies on the previous path
+                continue
+            counts[j] += 1
+            if joint >= 0:
+                while shortcut[joint] != joint:
+                    shortcut[joint] = shortcut[shortcut[joint]]
+                    joint = shortcut[joint]
+                counts[joint] -= 1
+        if parent[j] >= 0:
+            shortcut[j] = parent[j]
+            first[parent[j]] = min(first[parent[j]], first[j])
+            counts[parent[j]] += counts[j] - 1
+    return counts
