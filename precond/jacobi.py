@@ -1,0 +1,60 @@
+"""The inverse of the diagonal."""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+
+from operators.checks import require_finite
+from operators.convert import as_csr
+from operators.diagonal import Diagonal
+from operators.errors import NoEntriesError
+from operators.form import Form
+from precond.entries import row_sizes
+from precond.preconditioner import Preconditioner, counted
+
+
+class InverseDiagonal(Diagonal):
+    """The reciprocals of the diagonal of A, where a zero counts as its row's largest modulus."""
+
+    def __init__(self, A: Form) -> None:
+        diagonal = A.diagonal()
+        require_finite(diagonal, "the diagonal of A")
+        zeros = abs(diagonal) < np.finfo(diagonal.dtype).tiny
+        self.replaced = int(np.count_nonzero(zeros))
+        if self.replaced:
+            sizes = 1.0 if zeros.all() else abs(diagonal).max()
+            if A.comm is None:
+                with contextlib.suppress(NoEntriesError):
+                    sizes = row_sizes(as_csr(A))[zeros]
+            diagonal[zeros] = sizes
+        super().__init__(1 / diagonal)
+
+    def _details(self) -> str:
+        return f"{counted(self.replaced, 'zero pivot')} replaced" if self.replaced else ""
+
+
+class Jacobi(Preconditioner):
+    """What `jacobi` returns."""
+
+    def _build(self, A: Form) -> Form:
+        return InverseDiagonal(A)
+
+
+def jacobi(A: Any) -> Preconditioner:
+    """Divide by the diagonal: the cheapest preconditioner, and a cure for bad scaling.
+
+    It stores one vector. A zero on the diagonal is replaced by the largest modulus in its row,
+    and the repr says how many were.
+
+    Parameters
+    ----------
+    A : operator with a ``diagonal()``
+
+    Examples
+    --------
+    >>> from krylov import precond
+    >>> precond.jacobi([[2, 1], [1, 4]]) @ [1, 1]
+    array([0.5 , 0.25])
+    """
+    return Jacobi(A)

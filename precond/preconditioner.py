@@ -1,0 +1,69 @@
+"""What all preconditioners share: a description, and updates for new values."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+from operators.checks import require_square
+from operators.convert import as_operator
+from operators.form import Form
+from operators.wrapper import Wrapper
+
+
+class Preconditioner(Wrapper):
+    """An operator that approximates the inverse of a matrix.
+
+    Every function in `precond` returns one. It has all the products and algebra of a `Form`,
+    and its repr tells the settings, and what was done about any bad pivots.
+
+    Examples
+    --------
+    >>> from krylov import precond
+    >>> M = precond.jacobi([[2, 1], [1, 4]])
+    >>> M
+    <Jacobi 2x2 float64>
+    >>> M.update([[4, 1], [1, 8]]) @ [1, 1]
+    array([0.25 , 0.125])
+    """
+
+    # A subclass stores its settings, calls __init__, and writes _build. All that depends on the
+    # matrix lives in the operator that _build returns, so a failed update changes nothing.
+
+    _inner: Any
+
+    def __init__(self, A: Any) -> None:
+        self._inner = None
+        self._install(as_operator(A))
+
+    def _build(self, A: Form) -> Form:
+        """The approximate inverse of `A`. `_inner` is the one before, or None; only read it."""
+        raise NotImplementedError
+
+    def _install(self, A: Form) -> None:
+        if A.comm is None:
+            require_square(A.shape, f"the {type(self).__name__} preconditioner")
+        self._wrap(self._build(A))
+        self.comm = A.comm
+
+    def update(self, A: Any) -> Self:
+        """Set up again, in place, for new values in a matrix of the same shape.
+
+        Work that depends on the pattern alone is kept while the pattern stays the same. If the
+        update raises an error, the preconditioner is left as it was.
+        """
+        self._install(as_operator(A, shape=self.shape))
+        return self
+
+    def _tuned(self, adjoint: bool = False) -> Form:
+        return self._inner if self.comm is None else self
+
+    def _details(self) -> str:
+        return self._inner._details()
+
+
+Builder = Callable[[Any], Any]
+"""A function from a matrix to its exact or approximate inverse, such as `ilu` or `decomp.lu`."""
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun, for descriptions."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
