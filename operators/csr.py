@@ -99,7 +99,7 @@ class CSR(Form):
         return self._tuned()
 
     def _tuned(self, adjoint: bool = False) -> Form:
-        from operators.repack import repack
+        from operators.packing.repacked import repack
 
         return repack(self, adjoint)
 

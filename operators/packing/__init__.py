@@ -1,0 +1,1 @@
+"""Faster storage for a sparse matrix, chosen from its pattern."""
