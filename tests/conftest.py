@@ -1,0 +1,7 @@
+import os
+
+# The suite runs one process per core, so BLAS threads would only fight. Our own team stays at
+# two threads even on one core, so that the threaded path is always tested.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("KRYLOV_NUM_THREADS", "2")
+os.environ.setdefault("MPLBACKEND", "Agg")
