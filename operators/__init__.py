@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from operators.matrix_free import MatrixFree
     from operators.orthogonal import Orthogonal
     from operators.periodic import Periodic
+    from operators.periodic_blocks import BlockPeriodic
     from operators.permutation import Permutation
     from operators.protocol import Operator
     from operators.semiseparable import BandSemiseparable

@@ -47,6 +47,8 @@ def export_lazily(package: str) -> list[str]:
                         homes |= {n: (line.module, n) for n in getattr(inner, "__all__", ())}
                     else:
                         homes[alias.asname or alias.name] = (line.module, alias.name)
+    for name in homes:
+        vars(module).pop(name, None)
     module._homes = homes
     module.__class__ = _LazyPackage
     return sorted(homes)
