@@ -1,0 +1,141 @@
+"""From any operator to a checked array, and from arrays of our own making back to operators."""
+
+from typing import Any
+
+import numpy as np
+
+from decomp.dense.kernels import count_asymmetric, transpose_into
+from operators.band import Band
+from operators.checks import as_tolerance, require_finite, require_memory, require_square
+from operators.convert import as_operator
+from operators.form import Form
+from operators.full import Full
+from operators.orthogonal import Orthogonal
+from operators.permutation import Permutation
+from operators.triangular import Triangular
+
+
+def dense_copy(A: Any, instead: str, arrays: int, name: str = "A") -> np.ndarray:
+    """The entries of `A`, if `arrays` of that size fit; if not, the error names `instead`."""
+    form = as_operator(A, name=name)
+    size = form.shape[0] * form.shape[1] * form.dtype.itemsize
+    what = f"making {form!r} dense ({size / 1e9:,.1f} GB) and decomposing it"
+    require_memory(arrays * size, what, f"keep it sparse, and use {instead}")
+    a = form.toarray()
+    if not isinstance(form, Full):
+        require_finite(a, name)
+    return a if a.flags.forc else np.ascontiguousarray(a)
+
+
+def dense_pair(A: Any, B: Any, who: str, instead: str) -> tuple[np.ndarray, np.ndarray]:
+    """Copies of two square matrices of one order, in one dtype and in Fortran order."""
+    A, B = as_operator(A), as_operator(B, name="B")
+    require_square(A.shape, who)
+    if A.shape != B.shape:
+        raise ValueError(f"{who} needs A and B of one shape, got {A.shape} and {B.shape}")
+    a, b = dense_copy(A, instead, 8), dense_copy(B, instead, 8, "B")
+    dtype = np.promote_types(a.dtype, b.dtype)
+    return np.asfortranarray(a, dtype), np.asfortranarray(b, dtype)
+
+
+def fortran_copy(a: np.ndarray) -> np.ndarray:
+    """A copy for LAPACK to overwrite."""
+    if a.size < 1 << 16 or not a.flags.carray:
+        return np.array(a, order="F")
+    copy = np.empty(a.shape, a.dtype, order="F")
+    transpose_into(a, copy.T)
+    return copy
+
+
+def symmetric_copy(a: np.ndarray, hermitian: bool = True) -> np.ndarray:
+    """`fortran_copy` of a matrix whose symmetry saves transposing it."""
+    if a.flags.f_contiguous:
+        return a.copy(order="F")
+    return np.conjugate(a.T) if hermitian and a.dtype.kind == "c" else a.T.copy(order="F")
+
+
+def largest(a: np.ndarray) -> float:
+    """The largest modulus of an entry."""
+    return float(np.abs(a).max(initial=0))
+
+
+def binary_scale(a: np.ndarray) -> float:
+    """A power of two near the largest entry. Dividing by it is exact, and makes squares safe."""
+    size = max(largest(a), float(np.finfo(a.dtype).tiny))
+    return float(np.ldexp(1.0, np.frexp(size)[1] - 1))
+
+
+def column_norms(a: np.ndarray) -> Any:
+    """The 2-norm of each column, or of a vector, safe from overflow and underflow."""
+    moduli = np.abs(a)
+    scale = np.maximum(moduli.max(axis=0, initial=0), np.finfo(a.dtype).tiny)
+    return scale * np.sqrt(np.square(moduli / scale).sum(axis=0))
+
+
+def rank_tolerance(rtol: float | None, a: np.ndarray) -> float:
+    """`rtol`, or by default the relative size of the rounding errors in factoring `a`."""
+    if rtol is None:
+        return max(*a.shape, 32) * float(np.finfo(a.dtype).eps)
+    return as_tolerance(rtol, "rtol")
+
+
+def is_symmetric(a: np.ndarray, hermitian: bool = True) -> bool:
+    """Whether a square matrix equals its transpose, conjugated or not, to within rounding."""
+    rows = a if a.flags.c_contiguous else a.T
+    rtol = 100 * len(a) ** 0.5 * float(np.finfo(a.dtype).eps)
+    # The diagonal is quick to search, and it mostly holds the largest entry.
+    return any(
+        count_asymmetric(rows, hermitian, rtol * largest(part)) == 0 for part in (a.diagonal(), a)
+    )
+
+
+def require_symmetric(
+    a: np.ndarray, who: str, instead: str, name: str = "A", hermitian: bool = True
+) -> None:
+    """Raise an error that locates the worst departure from symmetry."""
+    require_square(a.shape, who)
+    if not is_symmetric(a, hermitian):
+        i, j = divmod(int(np.abs(a - (a.conj() if hermitian else a).T).argmax()), len(a))
+        kind = "Hermitian" if hermitian and a.dtype.kind == "c" else "symmetric"
+        raise ValueError(
+            f"{who} needs a {kind} matrix, but {name}[{i}, {j}] is {a[i, j]} and "
+            f"{name}[{j}, {i}] is {a[j, i]}; use {instead}"
+        )
+
+
+def require_hessenberg(a: np.ndarray) -> None:
+    """Raise an error that locates an entry below the first subdiagonal."""
+    for i in range(2, len(a)):
+        if a[i, : i - 1].any():
+            j = int(np.flatnonzero(a[i])[0])
+            raise ValueError(
+                f"method='hessenberg' needs an upper Hessenberg matrix, but A[{i}, {j}] is "
+                f"{a[i, j]}; reduce it first with decomp.hessenberg"
+            )
+
+
+def full(a: np.ndarray) -> Full:
+    """`a` as an operator, neither copied nor checked."""
+    form = Full.__new__(Full)
+    form._hold(a)
+    return form
+
+
+def orthogonal(q: np.ndarray) -> Orthogonal:
+    """Orthonormal columns as an operator."""
+    return Orthogonal(full(q), check=False)
+
+
+def triangle(a: np.ndarray, *, lower: bool, unit_diagonal: bool = False) -> Triangular:
+    """A copy of one triangle of `a`, as an operator."""
+    return Triangular(full(a), lower=lower, unit_diagonal=unit_diagonal)
+
+
+def three_diagonals(below: np.ndarray, diagonal: np.ndarray, above: np.ndarray) -> Band:
+    """A tridiagonal operator."""
+    return Band.from_diagonals([below, diagonal, above], [-1, 0, 1], (len(diagonal),) * 2)
+
+
+def restoring(order: np.ndarray) -> Form:
+    """The permutation that takes ``x[order]`` back to x."""
+    return Permutation(np.argsort(order))
