@@ -6,14 +6,24 @@ zero on the matched entries, which proves that the matching is the cheapest.
 
 import numpy as np
 
+from operators.errors import SingularMatrixError
 from operators.jit import span, strict_kernel
 from reorder.heap import pop, rise
+
+
+def require_no_empty_line(indptr: np.ndarray, indices: np.ndarray) -> None:
+    """Raise an error that names the first empty row or column of a square pattern."""
+    in_columns = np.bincount(indices, minlength=len(indptr) - 1)
+    for line, counts in (("row", np.diff(indptr)), ("column", in_columns)):
+        if not counts.all():
+            k = int(counts.argmin())
+            raise SingularMatrixError(f"the matrix is singular: {line} {k} is all zeros", k)
 
 
 def assign(
     indptr: np.ndarray, indices: np.ndarray, cost: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The row matched to each column, u and v, for a pattern that has a perfect matching."""
+    """The row matched to each column, u and v, for a pattern with no empty line."""
     n = len(indptr) - 1
     u, v = np.empty(n), np.full(n, np.inf)
     row_of, column_of = np.full(n, -1), np.full(n, -1)
@@ -21,7 +31,14 @@ def assign(
     _match_tight(indptr, indices, cost, u, v, row_of, column_of)
     if (rows := np.flatnonzero(column_of < 0)).size:
         distance, work = np.full(n, np.inf), np.full((4, n), -1)
-        _augment(indptr, indices, cost, u, v, row_of, column_of, rows, distance, *work)
+        stuck = _augment(indptr, indices, cost, u, v, row_of, column_of, rows, distance, *work)
+        if stuck >= 0:
+            columns = np.isfinite(distance).sum()
+            raise SingularMatrixError(
+                f"the matrix is structurally singular: a set of {columns + 1} rows, among them "
+                f"row {stuck}, has all its nonzeros in {columns} of the columns",
+                stuck,
+            )
     return row_of, u, v
 
 
@@ -70,8 +87,11 @@ def _augment(
     reached: np.ndarray,
     heap: np.ndarray,
     slot: np.ndarray,
-) -> None:
-    """Match each of `rows` along the shortest path to a free column, by Dijkstra's method."""
+) -> int:
+    """Match each of `rows` along the shortest path to a free column, by Dijkstra's method.
+
+    Returns the first row that has no such path, or -1.
+    """
     for root in rows:
         i, so_far, shortest, end = root, 0.0, np.inf, -1
         size = count = np.int64(0)
@@ -94,6 +114,8 @@ def _augment(
                 break
             j = pop(heap, slot, distance, size)
             i, so_far, size = row_of[j], distance[j], size - 1
+        if end < 0:
+            return root
         u[root] += shortest
         for k in range(count):
             j = reached[k]
@@ -104,3 +126,4 @@ def _augment(
         while end >= 0:
             i = row_of[end] = via[end]
             column_of[i], end = end, column_of[i]
+    return -1

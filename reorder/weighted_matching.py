@@ -4,12 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from operators.checks import require_square
 from operators.convert import as_csr
-from operators.errors import SingularMatrixError
-from reorder.assignment import assign
+from reorder.assignment import assign, require_no_empty_line
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +71,8 @@ def matching(A: Any) -> Matching:
         return Matching(np.arange(0), np.ones(0), np.ones(0), True)
     entries = A.tocsr()
     entries.eliminate_zeros()
-    _require_full_structural_rank(entries)
     indptr, indices = entries.indptr, entries.indices
+    require_no_empty_line(indptr, indices)
     moduli = np.abs(entries.data.astype(np.promote_types(A.dtype, float), copy=False))
     # Exponents are kept apart, so that scaling A by a power of two changes no cost.
     fractions, exponents = np.frexp(moduli)
@@ -90,21 +88,6 @@ def matching(A: Any) -> Matching:
     np.minimum.at(v, indices, cost)
     rows, columns = (np.minimum(s, np.finfo(float).max) for s in _scales(least, -shift, v))
     return Matching(order, rows, columns, False)
-
-
-def _require_full_structural_rank(entries: sp.csr_array) -> None:
-    from scipy.sparse.csgraph import maximum_bipartite_matching
-
-    if entries.diagonal().all():
-        return
-    unmatched = np.flatnonzero(maximum_bipartite_matching(entries, perm_type="column") < 0)
-    if unmatched.size:
-        n, row = entries.shape[0], int(unmatched[0])
-        raise SingularMatrixError(
-            f"the matrix is structurally singular: at most {n - unmatched.size} of its {n} rows "
-            f"can have a nonzero on the diagonal, and row {row} is left without one",
-            row,
-        )
 
 
 def _scales(u: np.ndarray, shift: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
