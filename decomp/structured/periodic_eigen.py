@@ -1,0 +1,105 @@
+"""Eigenpairs of Hermitian periodic matrices, as `decomp.eigh` and `krylov.eigsh` call for them."""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import eig_banded
+
+from decomp.structured.hermitian import require_hermitian
+from decomp.structured.inverse_iteration import eigenvectors
+from decomp.structured.modification import Modification, require_room_for_vectors
+from decomp.structured.ring import ADVICE, Ring
+from decomp.structured.sturm import Counter
+from operators.checks import as_count, require_choice
+from operators.periodic import Cyclic, Periodic
+
+Array = np.ndarray
+
+
+def periodic_pairs(
+    A: Cyclic,
+    *,
+    vectors: bool = True,
+    index: Any = None,
+    interval: Any = None,
+    method: str | None = None,
+) -> tuple[Array, Array | None]:
+    """Ascending eigenvalues, and their vectors if those are wanted.
+
+    `index` is (first, last), inclusive, and `interval` is (low, high]. By default "bisection"
+    finds such a selection and "secular" the whole spectrum; blocks have only "band".
+    """
+    methods = ("secular", "band", "bisection") if isinstance(A, Periodic) else ("band",)
+    require_choice(method, (None, *methods), "method")
+    if index is not None and interval is not None:
+        raise ValueError("give index or interval, not both")
+    first, stop = (0, A.shape[0]) if index is None else _as_range(index, A.shape[0])
+    ends = None if interval is None else _as_ends(interval)
+    method = method or methods[0 if index is None and interval is None else -1]
+    if isinstance(A, Periodic) and method == "bisection":
+        ring = Ring.from_matrix(A, "eigh")
+        count = Counter(ring)
+        if ends is not None:
+            first, stop = count(np.clip(ends, -ring.scale, ring.scale) / ring.scale)
+        values = count.bisect(np.arange(first, stop))
+        return _narrowed(A, values * ring.scale, eigenvectors(ring, values) if vectors else None)
+    if vectors:
+        require_room_for_vectors(A.shape[0], 1, A.dtype)
+    if isinstance(A, Periodic) and method == "secular":
+        values, V = Modification(Ring.from_matrix(A, "eigh"), vectors).pairs()
+    else:
+        values, V = _by_band_reduction(A, vectors)
+    if ends is not None:
+        first, stop = np.searchsorted(values, ends, side="right")
+    return _narrowed(A, values[first:stop], V[:, first:stop] if vectors else None)
+
+
+def periodic_extremes(
+    A: Periodic, k: int, which: str, sigma: float | None = None
+) -> tuple[Array, Array]:
+    """The k eigenpairs that `which` names, or those nearest to `sigma`, in ascending order."""
+    require_choice(which, ("SA", "LA", "SM", "LM", "BE"), "which")
+    ring, n = Ring.from_matrix(A, "eigsh"), A.shape[0]
+    if as_count(k, "k", 1) > n:
+        raise ValueError(f"k must be at most the order of the matrix, {n}; got {k}")
+    count = Counter(ring)
+    if sigma is not None or which == "SM":
+        centre = np.clip(float(sigma or 0), -ring.scale, ring.scale) / ring.scale
+        below = count(np.array([centre]))[0]
+        nearby = np.arange(max(0, below - k), min(n, below + k))
+        values = count.bisect(nearby, lambda x: np.abs(x - centre), k)
+    elif which == "LM":
+        values = count.bisect(np.unique(np.r_[:k, n - k : n]), lambda x: -np.abs(x), k)
+    else:
+        low = {"SA": k, "LA": 0, "BE": k // 2}[which]
+        values = count.bisect(np.r_[:low, n - k + low : n])
+    return _narrowed(A, values * ring.scale, eigenvectors(ring, values))
+
+
+def _by_band_reduction(A: Cyclic, vectors: bool) -> tuple[Array, Any]:
+    require_hermitian(A, "eigh", ADVICE if isinstance(A, Periodic) else "use krylov.eigs")
+    band, order = A.folded()
+    found = eig_banded(band.data[band.upper :], lower=True, eigvals_only=not vectors)
+    return (found[0], found[1][np.argsort(order)]) if vectors else (found, None)
+
+
+def _narrowed(A: Cyclic, values: Array, V: Array | None) -> tuple[Array, Any]:
+    """Results in the precision of the matrix."""
+    values = values.astype(np.finfo(A.dtype).dtype, copy=False)
+    return values, None if V is None else V.astype(A.dtype, copy=False)
+
+
+def _as_range(index: Any, n: int) -> tuple[int, int]:
+    if np.shape(index) != (2,):
+        raise ValueError(f"index must be a pair (first, last), got {index!r}")
+    first, last = (as_count(value, "each index") for value in index)
+    if not first <= last < n:
+        raise ValueError(f"index must have first <= last < {n}, got {index!r}")
+    return first, last + 1
+
+
+def _as_ends(interval: Any) -> Array:
+    ends = np.asarray(interval)
+    if ends.shape != (2,) or ends.dtype.kind not in "iuf" or not ends[0] < ends[1]:
+        raise ValueError(f"interval must be real numbers with low < high, got {interval!r}")
+    return ends.astype(np.float64)

@@ -1,0 +1,45 @@
+"""The factors of a band elimination with row swaps, as operators."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from operators.band import Band
+from operators.chain import Chain
+from operators.form import Form
+from operators.jit import kernel
+from operators.permutation import Permutation
+from operators.triangular import Triangular
+
+Array = np.ndarray
+
+
+@kernel
+def _follow_rows(pivots: Array, final: Array, rows: Array) -> None:
+    """Where the later swaps take the row of each multiplier, and where all take each row."""
+    n, width = rows.shape
+    for k in range(n - 1, -1, -1):
+        for r in range(min(width, n - 1 - k)):
+            rows[k, r] = final[k + 1 + r]
+        final[k], final[pivots[k]] = final[pivots[k]], final[k]
+
+
+def pivoted_factors(pivots: Array, multipliers: Array, U: Band) -> list[Form]:
+    """P, L and U, where step k swapped in row ``pivots[k]`` and then used ``multipliers[k]``."""
+    n = len(pivots)
+    final, rows = np.arange(n), np.zeros(multipliers.shape, np.intp)
+    _follow_rows(pivots.astype(np.intp), final, rows)
+    kept = (rows > 0) & (multipliers != 0)
+    L = sp.csr_array((multipliers[kept], (rows[kept], kept.nonzero()[0])), shape=(n, n))
+    return [
+        Permutation(final),
+        Triangular(L, lower=True, unit_diagonal=True),
+        Triangular(U, lower=False),
+    ]
+
+
+def reordered(factors: list[Form], order: Array | None) -> Chain:
+    """The matrix A of which ``A[order][:, order]`` is the product of `factors`."""
+    if order is None:
+        return Chain(*factors)
+    P = Permutation(order)
+    return Chain(P.H, *factors, P)

@@ -1,0 +1,122 @@
+"""The two-sided factorization of a band plus semiseparable matrix."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from decomp import pickling
+from decomp.factorization import Factorization
+from decomp.results import LogDeterminant, log_product
+from decomp.structured.periodic import each_column
+from operators.band import Band
+from operators.chain import Chain
+from operators.direct_inverse import DirectInverse
+from operators.errors import AccuracyWarning, warn
+from operators.form import Form
+from operators.semiseparable import BandSemiseparable
+from operators.semiseparable_factors import TwoSided, factor_two_sided
+from operators.semiseparable_kernels import reflect_all, rotate_all
+from operators.wrapper import Wrapper
+
+Array = np.ndarray
+
+pickling.register("structured.two_sided_steps", TwoSided)
+
+
+class SemiseparableFactorization(Factorization):
+    """A factorization whose matrix is a `BandSemiseparable`."""
+
+    def _own(self, A: Form) -> Form:
+        if isinstance(A, Band):
+            return BandSemiseparable(A, None, None, None, None)
+        if not isinstance(A, BandSemiseparable):
+            raise TypeError(f"these factors are for a BandSemiseparable or a Band, not {A!r}")
+        return BandSemiseparable(*A._arguments())
+
+
+class _Sweep(Form):
+    """W or H, or with `undo` its inverse. The side that faces outward holds the flip."""
+
+    def __init__(self, steps: TwoSided, rows: bool, undo: bool) -> None:
+        self._steps, self._rows, self._undo = steps, rows, undo
+        self.shape, self.dtype = (len(steps.p), len(steps.p)), steps.p.dtype
+
+    def _run(self, x: Array, out: Array, adjoint: bool) -> None:
+        steps, flip_first = self._steps, self._rows ^ self._undo == adjoint
+        sweep: Callable[..., None] = rotate_all if self._rows else reflect_all
+        stored = steps.rotations if self._rows else steps.reflections
+        out[:] = x
+        if flip_first:
+            steps.flip(out)
+        sweep(stored, steps.orthogonal, adjoint, not self._undo, out)
+        if not flip_first:
+            steps.flip(out)
+
+    def _apply(self, x: Array, out: Array) -> None:
+        self._run(x, out, False)
+
+    def _apply_adjoint(self, x: Array, out: Array) -> None:
+        self._run(x, out, True)
+
+    def _inverse(self) -> Form:
+        return _Sweep(self._steps, self._rows, not self._undo)
+
+
+class _Lower(Wrapper):
+    """L. It is stored with its columns part-way through the rotations, so it acts as W⁻¹·A·H⁻¹."""
+
+    def __init__(self, W: Form, A: Form, inverse: Form, H: Form) -> None:
+        self._wrap(Chain(W._inverse(), A, H._inverse()))
+        self._undone = Chain(H, inverse, W)
+
+    def _inverse(self) -> Form:
+        return self._undone
+
+
+class TwoSidedFactors(SemiseparableFactorization, kind="structured.two_sided"):
+    """``A = W L H`` with L lower triangular (Chandrasekaran and Gu 2003).
+
+    W and H are orthogonal, or else products of Gaussian eliminations with pivoting.
+    """
+
+    def __init__(self, A: Form, orthogonal: bool) -> None:
+        self._orthogonal = orthogonal
+        super().__init__(A)
+
+    def _factor(self, A: BandSemiseparable) -> None:
+        self._steps = factor_two_sided(*A._arguments(), orthogonal=self._orthogonal)
+        if not self._orthogonal and not (growth := self.growth) < np.finfo(A.dtype).eps ** -0.4:
+            warn(
+                f"entries grew by a factor of {growth:.0e} in the Gaussian elimination, which "
+                "loses as many digits; use the default method, 'orthogonal'",
+                AccuracyWarning,
+            )
+
+    @property
+    def growth(self) -> float:
+        """The largest entry that the elimination left in L, over an estimate of ``‖A‖∞``."""
+        columns = self._steps.columns
+        window = columns[:, : columns.shape[1] - self._steps.p.shape[1]]
+        return float(np.abs(window).max()) / self._system(False).norm
+
+    @property
+    def flipped(self) -> bool:
+        """Whether the elimination ran from the last row up, because that was cheaper."""
+        return self._steps.flipped
+
+    def _solve(self, B: Array, adjoint: bool) -> Array:
+        return each_column(lambda x: self._steps.solve(x, adjoint), B)
+
+    @property
+    def nnz(self) -> int:
+        steps = self._steps
+        return steps.rotations.size + steps.reflections.size + steps.columns.size
+
+    def _logdet(self) -> LogDeterminant:
+        # Row operations have the determinant 1, and each reflection or swap of columns -1.
+        changes = np.count_nonzero(self._steps.reflections[:, 0])
+        return log_product(self._steps.columns[:, 0], -1 if changes % 2 else 1)
+
+    def chain(self) -> Chain:
+        W, H = _Sweep(self._steps, True, False), _Sweep(self._steps, False, False)
+        return Chain(W, _Lower(W, self._matrix, DirectInverse(self._matrix, self._steps), H), H)
