@@ -8,12 +8,16 @@ import operators
 from decomp.results import LeastSquares
 from operators.convert import as_operator
 from operators.form import Form
+from operators.periodic import Cyclic
+from operators.sums import Shifted
 from operators.transpose import Adjoint, Conjugate
 from operators.triangular import Triangular
 
 
 def _stored(A: Form) -> Form:
     """`A`, with a triangle or a transpose of full or band storage written out in that storage."""
+    if isinstance(A, Shifted) and hasattr(A.base, "shifted"):
+        return A.base.shifted(A.sigma)
     core = A
     while isinstance(core, Triangular | Adjoint | Conjugate):
         core = core.matrix if isinstance(core, Triangular) else core.base
@@ -29,7 +33,7 @@ def _family(A: Form) -> str:
         return "dense"
     if isinstance(A, operators.Band):
         return "structured"
-    special = isinstance(A, operators.Periodic | operators.BandSemiseparable)
+    special = isinstance(A, Cyclic | operators.BandSemiseparable)
     return "structured" if special else "sparse"
 
 
