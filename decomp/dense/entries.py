@@ -65,6 +65,11 @@ def binary_scale(a: np.ndarray) -> float:
     return float(np.ldexp(1.0, np.frexp(size)[1] - 1))
 
 
+def binary_root(a: np.ndarray) -> float:
+    """A power of two near the square root of the largest entry."""
+    return float(np.ldexp(1.0, np.frexp(largest(a))[1] // 2))
+
+
 def column_norms(a: np.ndarray) -> Any:
     """The 2-norm of each column, or of a vector, safe from overflow and underflow."""
     moduli = np.abs(a)
@@ -101,6 +106,12 @@ def require_symmetric(
             f"{who} needs a {kind} matrix, but {name}[{i}, {j}] is {a[i, j]} and "
             f"{name}[{j}, {i}] is {a[j, i]}; use {instead}"
         )
+
+
+def require_hermitian_pair(a: np.ndarray, b: np.ndarray, who: str, instead: str) -> None:
+    """`require_symmetric` for A and B."""
+    require_symmetric(a, who, instead)
+    require_symmetric(b, who, instead, "B")
 
 
 def require_hessenberg(a: np.ndarray) -> None:

@@ -7,17 +7,18 @@ import numpy as np
 from decomp.dense.base import RankRevealing
 from decomp.dense.entries import column_norms, dense_copy, full, rank_tolerance
 from decomp.dense.qlz import QLZ
+from decomp.dense.svd import svd
 from decomp.results import LeastSquares
 from operators.checks import as_vectors, require_choice
 from operators.convert import as_operator
 from operators.form import Form
 
-METHODS = ("qlz",)
+METHODS = ("qlz", "svd")
 
 
 def _factored(A: Form, method: str | None, rtol: float | None) -> RankRevealing:
     require_choice("qlz" if method is None else method, METHODS, "method")
-    return QLZ(A, rtol)
+    return svd(A, rtol=rtol) if method == "svd" else QLZ(A, rtol)
 
 
 def lstsq(A: Form, b: Any, *, method: str | None = None, rtol: float | None = None) -> LeastSquares:
