@@ -1,0 +1,120 @@
+"""Coarsening by smoothed aggregation (Vaněk, Mandel and Brezina, 1996)."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+
+from precond.amg import coarsening_kernels
+from precond.amg.aggregates import Couplings, tentative
+from precond.amg.blocks import BlockRows, sample
+from precond.amg.hierarchy import Coarsening, Step
+from precond.amg.smoother import Smoother
+from precond.amg.system import System
+from precond.spectrum import hermitian_spectrum, ritz_values
+
+Array = np.ndarray
+
+# Above 1/4, the share that bilinear elements give to a corner however stretched they are.
+_SCALAR_STRENGTH = 0.35
+_BLOCK_STRENGTH = 0.1
+_RADIUS_STEPS = 5
+_DAMPING = 1.4  # over the spectral radius; a few steps underestimate that a little
+_SLOWEST = 0.8  # a next level with a larger share of the unknowns is not worth having
+
+
+class Aggregation(Coarsening):
+    """Makes each level from the one before. `labels` are the aggregates, found or given."""
+
+    def __init__(self, modes: Array, strength: float | None, labels: list[Array]) -> None:
+        self._modes, self._strength, self.labels = modes, strength, list(labels)
+
+    def step(self, system: System, smoother: Smoother, depth: int) -> Step | None:
+        A, modes = system.A, self._modes
+        n, k = modes.shape
+        if system.hermitian and k == 1:
+            # This bends the mode to the boundary conditions, and to any scaling of the unknowns.
+            modes = smoother.smoothed(modes.ravel())[:, None]
+            modes /= abs(modes).max() or 1
+        couplings = Couplings(A, system, modes)
+        adjoint = None if system.hermitian else system.adjoint()
+        strength = self._strength
+        if strength is None:
+            strength = _SCALAR_STRENGTH if couplings.scalar else _BLOCK_STRENGTH * (A.height > 1)
+
+        if depth == len(self.labels):
+            graph = couplings
+            if adjoint:
+                both = BlockRows.of((A.view() + adjoint.A.view()) / 2, A.height, A.width)
+                graph = Couplings(both, system, modes)
+                graph.strongest[couplings.strongest == 0] = 0
+            labels = graph.aggregate(strength, most=n // (2 * k))
+            if not 0 < (int(labels.max()) + 1) * k <= _SLOWEST * n:
+                return None
+            self.labels.append(labels)
+        T, self._modes = tentative(self.labels[depth], modes, A.height)
+
+        radius = _spectral_radius(system)
+        P = left = _smoothed(T, system, couplings, modes, strength, radius)
+        if adjoint:
+            couplings = Couplings(adjoint.A, adjoint, modes)
+            left = _smoothed(T, adjoint, couplings, modes, strength, radius)
+        del couplings
+        R = left.adjoint()
+        if _fills_in(R, A, P):
+            P, R = T, T.adjoint()
+        coarse = R.times(A.times(P))
+        if adjoint and k == 1:
+            coarse = _upwinded(coarse, self._modes.ravel())
+        return Step(P, R, system.coarsened(coarse, T))
+
+
+def _spectral_radius(system: System) -> float:
+    """An estimate for the Jacobi-preconditioned matrix."""
+    jacobi = BlockRows.diagonal_of(system.jacobi)
+    if system.hermitian and system.diagonal.real.min() >= 0:
+        low, high, _ = hermitian_spectrum(system.A, jacobi, _RADIUS_STEPS)
+        return max(1, -low, high)
+    return float(abs(ritz_values(system.A, jacobi, _RADIUS_STEPS)).max(initial=1))
+
+
+def _smoothed(
+    T: BlockRows, system: System, couplings: Couplings, modes: Array, strength: float, radius: float
+) -> BlockRows:
+    """T after one damped Jacobi step along strong couplings, in all rows but those of hubs."""
+    A, mode = system.A, modes.ravel()[: None if couplings.scalar else 0]
+    inverses = system.jacobi * (_DAMPING / radius)
+    cutoffs = couplings.strongest * (strength if couplings.scalar else 0)
+    inverses[couplings.hubs], cutoffs[couplings.hubs] = 0, np.inf
+    S = BlockRows(A.indptr, np.empty_like(A.indices), np.empty_like(A.data), A.columns)
+    coarsening_kernels.jacobi_step.chunked(
+        A.nodes, A.grain, A.arrays, inverses.ravel(), couplings.weights, cutoffs, mode, S.arrays
+    )
+    return S.times(T)
+
+
+def _fills_in(R: BlockRows, A: BlockRows, P: BlockRows) -> bool:
+    """Whether sampled rows show R·A·P to be far denser than A, as on graphs of small diameter."""
+
+    def entries(*factors: BlockRows) -> float:
+        first, *others = factors
+        rows = first.pattern(sample(first.nodes))
+        for factor in others:
+            rows = rows @ factor.pattern()
+        return rows.nnz / rows.shape[0] * first.shape[0] * P.width
+
+    room = max(A.nnz, 50_000)
+    return entries(A, P) > 6 * room or entries(R, A, P) > 1.5 * room
+
+
+def _upwinded(A: BlockRows, mode: Array) -> BlockRows:
+    """A with diffusion added where convection has turned a coupling positive.
+
+    Coarse cells are wider, so convection dominates them more, and Galerkin products drift toward
+    central differences, on which Gauss-Seidel diverges. The action on `mode` is kept.
+    """
+    entries = A.view().real.sorted_indices()
+    mirror = entries.T.tocsr()
+    diffusion = entries.maximum(mirror).maximum(0).minimum(abs(entries - mirror) / 2) / 2
+    sums = np.divide(diffusion @ mode, mode, out=np.zeros_like(mode), where=mode != 0)
+    return BlockRows.of(A.view() + (sp.diags_array(sums) - diffusion))

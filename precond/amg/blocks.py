@@ -1,0 +1,129 @@
+"""The matrices of a hierarchy: compressed rows of small dense blocks."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from operators.csr import CSR
+from operators.form import Form
+from precond.amg import block_kernels
+
+Array = np.ndarray
+
+_ENTRIES_PER_CHUNK = 16_000
+_PRODUCT_CHUNKS = 32  # each clears an accumulator as long as a row of the result
+_SAMPLES = 40
+
+
+def pointers(counts: Array) -> Array:
+    """The `indptr` of rows with these lengths, in the narrowest type that holds it."""
+    indptr = np.zeros(len(counts) + 1, np.int32 if counts.sum() < 2**31 else np.int64)
+    np.cumsum(counts, out=indptr[1:], dtype=indptr.dtype)
+    return indptr
+
+
+def sample(count: int) -> Array:
+    """A few of ``range(count)``, out of step with any grid."""
+    return np.random.default_rng(0).choice(count, min(count, _SAMPLES), replace=False)
+
+
+def natural_block_size(A: CSR, largest: int) -> int:
+    """The number of unknowns at a node, if the pattern is made of nearly full blocks, or 1."""
+    n, best, least_fill = A.shape[0], 1, 1.25
+    for size in range(2, largest + 1):
+        if n % size == 0 and A.nnz > 2 * size * n:
+            rows = A._view()[(size * sample(n // size)[:, None] + np.arange(size)).ravel()]
+            if rows.nnz and (fill := rows.tobsr((size, size)).nnz / rows.nnz) <= least_fill:
+                best, least_fill = size, fill
+    return best
+
+
+class BlockRows(Form):
+    """A sparse matrix whose rows are grouped by node, and need not be sorted.
+
+    `data` has the shape (blocks, height, width); `nodes` and `columns` count blocks.
+    """
+
+    def __init__(self, indptr: Array, indices: Array, data: Array, columns: int) -> None:
+        self.indptr, self.indices, self.data = indptr, indices, np.ascontiguousarray(data)
+        self.nodes, self.columns = len(indptr) - 1, columns
+        self.height, self.width = data.shape[1:]
+        self.shape, self.dtype = (self.nodes * self.height, columns * self.width), data.dtype
+        self.nnz, self.nbytes = data.size, data.nbytes + indices.nbytes + indptr.nbytes
+        self.grain = max(8, _ENTRIES_PER_CHUNK * self.nodes // max(self.nnz, self.nodes, 1))
+
+    @property
+    def arrays(self) -> tuple:
+        """What kernels take."""
+        block = (0,) * self.height, (0,) * self.width
+        return self.indptr, self.indices, self.data.reshape(-1), *block
+
+    @classmethod
+    def of(cls, A: Any, height: int = 1, width: int = 1) -> BlockRows:
+        """Group a SciPy matrix into blocks, sharing its memory where that is possible."""
+        A = A.tocsr() if height == width == 1 else A.tobsr((height, width))
+        return cls(A.indptr, A.indices, A.data.reshape(-1, height, width), A.shape[1] // width)
+
+    @classmethod
+    def diagonal_of(cls, blocks: Array) -> BlockRows:
+        """A block diagonal matrix."""
+        indptr = np.arange(len(blocks) + 1, dtype=np.int32)
+        return cls(indptr, indptr[:-1], blocks, len(blocks))
+
+    def empty_like(self, counts: Array, width: int, columns: int) -> BlockRows:
+        """Room for rows of this height and dtype, with `counts` blocks in each."""
+        indptr = pointers(counts)
+        data = np.empty((indptr[-1], self.height, width), self.dtype)
+        return BlockRows(indptr, np.empty(indptr[-1], indptr.dtype), data, columns)
+
+    def with_data(self, data: Array) -> BlockRows:
+        """Other values on this pattern, which is shared."""
+        return BlockRows(self.indptr, self.indices, data, self.columns)
+
+    def astype(self, dtype: Any) -> BlockRows:
+        """The same matrix in another precision."""
+        return self.with_data(self.data.astype(dtype, copy=False))
+
+    def view(self) -> Any:
+        """A SciPy array on the same memory, for reading only."""
+        if self.height == self.width == 1:
+            return sp.csr_array((self.data.ravel(), self.indices, self.indptr), shape=self.shape)
+        return sp.bsr_array((self.data, self.indices, self.indptr), shape=self.shape)
+
+    def adjoint(self) -> BlockRows:
+        """The conjugate transpose, stored by its own rows."""
+        return BlockRows.of(self.view().T.conj(copy=False), self.width, self.height)
+
+    def diagonal_blocks(self) -> Array:
+        """A copy of the blocks on the diagonal."""
+        blocks = np.zeros((self.nodes, self.height, self.width), self.dtype)
+        block_kernels.copy_diagonal.chunked(self.nodes, self.grain, self.arrays, blocks.ravel())
+        return blocks
+
+    def add_product(self, base: Array | None, sign: int, x: Array, out: Array) -> None:
+        """out = base ± A·x, where `out` may be `base`, and None stands for zero."""
+        base = out[:0] if base is None else base
+        block_kernels.multiply.chunked(self.nodes, self.grain, self.arrays, x, sign, base, out)
+
+    def _apply(self, x: Array, out: Array) -> None:
+        self.add_product(None, 1, x, out)
+
+    def times(self, B: BlockRows) -> BlockRows:
+        """The product with another matrix, multiplied out."""
+        grain = max(self.grain, self.nodes // _PRODUCT_CHUNKS + 1)
+        counts, patterns = np.empty(self.nodes, np.int32), (self.arrays[:2], B.arrays[:2])
+        block_kernels.count_product.chunked(self.nodes, grain, *patterns, B.columns, counts)
+        product = self.empty_like(counts, B.width, B.columns)
+        block_kernels.fill_product.chunked(
+            self.nodes, grain, self.arrays, B.arrays, B.columns, product.arrays
+        )
+        return product
+
+    def pattern(self, rows: Array | None = None) -> sp.csr_array:
+        """True where there is a block, in all rows or in some."""
+        marks = np.ones(len(self.indices), bool)
+        whole = sp.csr_array((marks, self.indices, self.indptr), shape=(self.nodes, self.columns))
+        return whole if rows is None else whole[rows]

@@ -1,0 +1,189 @@
+"""Kernels that weigh the couplings between nodes, group nodes, and smooth interpolation."""
+
+import numpy as np
+
+from operators.jit import abs2, scalar_kernel, span
+from operators.threads import Parallel
+from precond.amg.block_kernels import at
+
+Array = np.ndarray
+
+FREE, _VISITED = -1, -2
+_DOMINANT = 0.2  # smoothing alone solves for a node whose couplings sum to less of its diagonal
+
+
+@Parallel
+@scalar_kernel
+def weigh(
+    start: int, stop: int, A: tuple, sides: tuple, signed: bool, weights: Array, strongest: Array
+) -> None:
+    """Weigh each block of ``diag(left)·A·diag(right)``: by minus its real part, or by its norm.
+
+    `strongest` gets each node's largest weight, or 0 if the node needs no coarse level.
+    """
+    indptr, indices, data, height, _ = A
+    left, right = sides
+    B = len(height)
+    for i in range(start, stop):
+        own = total = largest = 0.0
+        for k in span(indptr[i], indptr[i + 1]):
+            j, weight = indices[k], 0.0
+            for r in range(B):
+                for c in range(B):
+                    entry = data[at((k * B + r) * B + c)]
+                    entry *= left[at(i * B + r)] * right[at(j * B + c)]
+                    weight += -entry.real if signed else abs2(entry)
+            if not signed:
+                weight = np.sqrt(weight)
+            own += abs(weight) * (j == i)
+            weight = max(weight, 0.0) * (j != i)
+            weights[k], total, largest = weight, total + weight, max(largest, weight)
+        strongest[i] = largest if total > _DOMINANT * own else 0.0
+
+
+@scalar_kernel
+def seed_aggregates(graph: tuple, strength: float, hubs: Array, labels: Array) -> int:
+    """Label disjoint neighbourhoods of couplings that are strong for both of their ends."""
+    indptr, indices, weights, strongest = graph
+    count = 0
+    for i in range(len(labels)):
+        if hubs[i] and strongest[i] > 0:
+            labels[i], count = count, count + 1
+        if labels[i] != FREE or strongest[i] == 0:
+            continue
+        for claim in range(2):  # look first, and take if all are free
+            members = 0
+            for k in span(indptr[i], indptr[i + 1]):
+                j = at(indices[k])
+                strong = j != i and weights[k] > strength * max(strongest[i], strongest[j])
+                if strong and strongest[j] > 0 and not hubs[j]:
+                    if claim:
+                        labels[j] = count
+                    elif labels[j] != FREE:
+                        members = 0
+                        break
+                    members += 1
+            if members == 0:
+                break
+        if members:
+            labels[i], count = count, count + 1
+    return count
+
+
+@Parallel
+@scalar_kernel
+def choose_leaders(
+    start: int, stop: int, graph: tuple, strength: float, labels: Array, leaders: Array
+) -> None:
+    """The neighbour that each free node should follow: a strong one with a label, if any."""
+    indptr, indices, weights, strongest = graph
+    for i in range(start, stop):
+        leaders[i], best = i, 0.0
+        if labels[i] == FREE:
+            for k in span(indptr[i], indptr[i + 1]):
+                j, merit = at(indices[k]), weights[k]
+                if labels[j] != FREE and merit > strength * strongest[i]:
+                    merit += strongest[i]
+                if merit > best and strongest[j] > 0:
+                    leaders[i], best = j, merit
+
+
+@scalar_kernel
+def follow_leaders(leaders: Array, strongest: Array, labels: Array, count: int) -> int:
+    """Give each chain of free nodes the label at its end, or a new one if it ends in a loop."""
+    for i in range(len(labels)):
+        if labels[i] == FREE and strongest[i] > 0:
+            j = i
+            while labels[j] == FREE:
+                labels[j], j = _VISITED, leaders[j]
+            label, j = labels[j], i
+            if label == _VISITED:
+                label, count = count, count + 1
+            while labels[j] == _VISITED:
+                labels[j], j = label, leaders[j]
+    return count
+
+
+@scalar_kernel
+def members(owners: Array, count: int) -> tuple[Array, Array]:
+    """The places of each value in `owners`, as compressed rows."""
+    indptr, places = np.empty(count + 2, np.int32), np.empty(len(owners), np.int32)
+    for a in range(count + 2):
+        indptr[a] = 0
+    for owner in owners:
+        indptr[at(owner + 2)] += 1
+    for a in range(count):
+        indptr[a + 2] += indptr[a + 1]
+    for place in range(len(owners)):
+        a = at(owners[place] + 1)
+        places[at(indptr[a])] = place
+        indptr[a] += 1
+    return indptr, places
+
+
+@Parallel
+@scalar_kernel
+def orthonormalize(start: int, stop: int, indptr: Array, places: Array, Q: Array, R: Array) -> None:
+    """Gram-Schmidt, twice over, on the blocks of Q that belong to each aggregate.
+
+    A mode that adds nothing to the others leaves a zero column, and so an idle coarse unknown.
+    """
+    _, height, width = Q.shape
+    for a in range(start, stop):
+        nodes = span(indptr[a], indptr[a + 1])
+        for j in span(0, width):
+            removed = left = 0.0
+            for _ in range(2):
+                for i in span(0, j):
+                    part = Q.dtype.type(0)
+                    for m in nodes:
+                        for r in span(0, height):
+                            part += np.conj(Q[at(places[m]), r, i]) * Q[at(places[m]), r, j]
+                    for m in nodes:
+                        for r in span(0, height):
+                            Q[at(places[m]), r, j] -= part * Q[at(places[m]), r, i]
+                    R[a, i, j] += part
+                    removed += abs2(part)
+            for m in nodes:
+                for r in span(0, height):
+                    left += abs2(Q[at(places[m]), r, j])
+            independent = left > 1e-20 * removed
+            R[a, j, j] = np.sqrt(left) * independent
+            factor = 1 / np.sqrt(left) if independent else 0.0
+            for m in nodes:
+                for r in span(0, height):
+                    Q[at(places[m]), r, j] *= factor
+
+
+@Parallel
+@scalar_kernel
+def jacobi_step(
+    start: int,
+    stop: int,
+    A: tuple,
+    inverses: Array,
+    weights: Array,
+    cutoffs: Array,
+    mode: Array,
+    out: tuple,
+) -> None:
+    """``I - inverses·A``, in which a block lighter than its row's cutoff moves to the diagonal.
+
+    It is scaled there to act on `mode` as it did before; without a mode it is dropped.
+    """
+    indptr, indices, data, height, _ = A
+    _, out_indices, out_data, _, _ = out
+    B = len(height)
+    for i in range(start, stop):
+        for k in span(indptr[i], indptr[i + 1]):
+            j = indices[k]
+            weak = j != i and weights[k] < cutoffs[i]
+            out_indices[k] = i if weak else j
+            for r in range(B):
+                for c in range(B):
+                    value = data.dtype.type(j == i and r == c)
+                    for q in range(B):
+                        value -= inverses[at((i * B + r) * B + q)] * data[at((k * B + q) * B + c)]
+                    if weak:
+                        value *= mode[j] / mode[i] if len(mode) and mode[i] != 0 else 0
+                    out_data[at((k * B + r) * B + c)] = value

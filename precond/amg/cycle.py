@@ -1,0 +1,98 @@
+"""A hierarchy of levels, applied as a V or W cycle."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from operators.form import Form
+from operators.jit import inner, kernel, span
+from operators.scratch import Scratch
+from operators.threads import Parallel
+from precond.amg.hierarchy import Level
+
+Array = np.ndarray
+
+_CHEAP = 0.2  # a level with less than this share of the finest one's entries gets two sweeps
+_OVERHEAD = 10_000  # what a visit to a level costs besides its entries, counted in entries
+
+
+@Parallel
+@kernel
+def _scale_and_dot(start: int, stop: int, factor: float, b: Array, x: Array) -> complex:
+    """x = factor·x, returning bᴴ·x."""
+    total = 0.0
+    for i in span(start, stop):
+        x[i] *= factor
+        total += inner(b[i], x[i])
+    return total
+
+
+def default_sweeps(levels: list[Level], hermitian: bool) -> list[int]:
+    """One sweep on the large levels, and one each way where that is cheap or the flow needs it."""
+    return [1 if hermitian and level.nnz > _CHEAP * levels[0].nnz else 2 for level in levels]
+
+
+def count_visits(levels: list[Level], cycle: str) -> list[int]:
+    """How often a cycle comes to each level.
+
+    A W cycle doubles the count at each level, unless that level is solved exactly or would then
+    cost more than twice the finest, which would make the work grow faster than the matrix.
+    """
+    visits = [1]
+    for level in levels[1:]:
+        affordable = visits[-1] * (level.nnz + _OVERHEAD) <= levels[0].nnz + 4 * _OVERHEAD
+        visits.append(visits[-1] * (2 if cycle == "W" and level.smoother and affordable else 1))
+    return visits
+
+
+class Cycle(Form):
+    """One multigrid cycle from a zero start, for a matrix that was divided by `unit`."""
+
+    def __init__(
+        self,
+        levels: list[Level],
+        sweeps: list[int],
+        visits: list[int],
+        unit: float,
+        dtype: np.dtype,
+        hermitian: bool,
+    ) -> None:
+        self.levels, self.sweeps, self.visits = levels, sweeps, visits
+        self.unit, self.hermitian = unit, hermitian
+        self.shape, self.dtype = (levels[0].size, levels[0].size), dtype
+        self._scratch = Scratch()
+
+    def _visit(self, depth: int, b: Array, x: Array, from_zero: bool) -> None:
+        _, _, inverse, smoother, P, R = self.levels[depth]
+        if inverse is not None:
+            np.einsum("ij,j->i", inverse, b, out=x, casting="same_kind")  # wakes no BLAS thread
+        if smoother is None:
+            return
+        directions = [sweep % 2 == 1 for sweep in range(self.sweeps[depth])]
+        r = self._scratch.like(b, len(b), ("r", depth))
+        smoother.relax_for_residual(b, x, r, directions, from_zero)
+        if P and R:
+            coarse_b, coarse_x = (self._scratch.like(b, P.shape[1], (key, depth)) for key in "bx")
+            R._apply(r, coarse_b)
+            for visit in range(self.visits[depth + 1] // self.visits[depth]):
+                self._visit(depth + 1, coarse_b, coarse_x, visit == 0)
+            P.add_product(x, 1, coarse_x, x)
+        # The mirror image of the first sweeps makes the cycle Hermitian if the matrix is.
+        smoother.relax(b, x, r, [not backward for backward in reversed(directions)])
+
+    def _apply(self, x: Array, out: Array) -> Any:
+        self._visit(0, x, out, True)
+        return _scale_and_dot(len(x), 1 / self.unit, x, out)
+
+    _apply_dot = _apply
+
+    @functools.cached_property
+    def _adjoint(self) -> Cycle:
+        levels = [level.adjoint() for level in self.levels]
+        return Cycle(levels, self.sweeps, self.visits, self.unit, self.dtype, False)
+
+    def _apply_adjoint(self, x: Array, out: Array) -> None:
+        (self if self.hermitian else self._adjoint)._apply(x, out)

@@ -1,0 +1,92 @@
+"""Builds the levels, whatever the coarsening."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from operators.threads import serial_blas
+from precond.amg.blocks import BlockRows
+from precond.amg.smoother import Smoother
+from precond.amg.system import System
+
+_LARGEST_DENSE = 500  # a level where coarsening stalls is still inverted up to this size
+
+
+class Step(NamedTuple):
+    """The way from one level to the next: interpolation, restriction and the coarse matrix."""
+
+    P: BlockRows
+    R: BlockRows
+    coarse: System
+
+
+class Coarsening:
+    """A rule for making coarser levels."""
+
+    def step(self, system: System, smoother: Smoother, depth: int) -> Step | None:
+        """The level below `system`, which is `depth` below the finest; None if there is none."""
+        raise NotImplementedError
+
+
+class Level(NamedTuple):
+    """What a cycle needs of one level. The coarsest has an inverse, or else a smoother alone."""
+
+    size: int
+    nnz: int
+    inverse: np.ndarray | None = None
+    smoother: Smoother | None = None
+    P: BlockRows | None = None
+    R: BlockRows | None = None
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that it holds."""
+        parts = (self.inverse, self.smoother, self.P, self.R)
+        return sum(part.nbytes for part in parts if part is not None)
+
+    def adjoint(self) -> Level:
+        """This level in the hierarchy of Aᴴ."""
+        return Level(
+            self.size,
+            self.nnz,
+            None if self.inverse is None else self.inverse.conj().T,
+            self.smoother.adjoint() if self.smoother else None,
+            self.R.adjoint() if self.R else None,
+            self.P.adjoint() if self.P else None,
+        )
+
+
+def build_levels(
+    system: System, coarsening: Coarsening, coarse_size: int, single: bool
+) -> list[Level]:
+    """Coarsen until at most `coarse_size` unknowns are left, or no progress is made."""
+    levels: list[Level] = []
+    smoother = None
+    while (size := system.A.shape[0]) > coarse_size:
+        smoother = smoother or Smoother(system)
+        step = coarsening.step(system, smoother, len(levels))
+        if step is None and levels and size <= _LARGEST_DENSE:
+            break
+        storage = _storage(system, single)
+        level = Level(size, system.A.nnz, smoother=smoother.astype(storage))
+        if step is None:
+            return [*levels, level]
+        smoother = Smoother(step.coarse) if step.coarse.A.shape[0] > coarse_size else None
+        if smoother and smoother.diverges:
+            # As where a grid is too coarse for a wave: such a level would do more harm than good.
+            if step.coarse.A.shape[0] > _LARGEST_DENSE:
+                return [*levels, level]
+            coarse_size = _LARGEST_DENSE
+        levels.append(level._replace(P=step.P.astype(storage), R=step.R.astype(storage)))
+        system = step.coarse
+    with serial_blas:
+        return [*levels, Level(size, system.A.nnz, inverse=system.dense_inverse())]
+
+
+def _storage(system: System, single: bool) -> Any:
+    """Single precision if that is wanted, and has the range for this level."""
+    if single and system.sizes.min() > 2.0**-90 and system.sizes.max() < 2.0**90:
+        return np.complex64 if system.A.dtype.kind == "c" else np.float32
+    return system.A.dtype

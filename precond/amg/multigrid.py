@@ -1,0 +1,287 @@
+"""The multigrid preconditioner: its options, its updates and its table of levels."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from operators.checks import as_count, as_tolerance, as_vectors, require_choice, require_memory
+from operators.convert import as_csr
+from operators.csr import CSR
+from operators.form import Form
+from operators.symmetry import is_hermitian
+from precond.amg import imported
+from precond.amg.aggregation import Aggregation
+from precond.amg.blocks import BlockRows, natural_block_size
+from precond.amg.cycle import Cycle, count_visits, default_sweeps
+from precond.amg.hierarchy import Level, build_levels
+from precond.amg.system import System
+from precond.entries import Pattern, unit_of
+from precond.preconditioner import Preconditioner, counted
+
+_METHODS = {
+    "smoothed_aggregation": "smoothed aggregation",
+    "classical": "classical coarsening",
+    "root_node": "root-node aggregation",
+    "air": "approximate ideal restriction",
+}
+_LARGEST_BLOCK = 6  # that is looked for in the pattern: shells have six unknowns at a node
+
+
+class LevelSize(NamedTuple):
+    """The unknowns of a level, the entries of its matrix, and the bytes that it holds."""
+
+    unknowns: int
+    nnz: int
+    nbytes: int
+
+
+class _Plan(NamedTuple):
+    """What an update reuses: aggregates, or the transfers of a hierarchy from PyAMG."""
+
+    pattern: Pattern | None
+    block_size: int
+    parts: list
+
+
+class Multigrid(Preconditioner):
+    """What `amg` returns."""
+
+    def __init__(
+        self,
+        A: Any,
+        method: str,
+        near_null_space: Any,
+        block_size: int | None,
+        strength: float | None,
+        coarse_size: int,
+        cycle: str,
+        sweeps: int | None,
+        single_precision: bool,
+    ) -> None:
+        self._method, self._strength, self._coarse_size = method, strength, coarse_size
+        self._cycle, self._sweeps, self._single = cycle, sweeps, single_precision
+        self._plan: _Plan | None = None
+        self._name = _METHODS[method]
+        if imported.is_hierarchy(A):
+            hierarchy, A = A, A.levels[0].A
+            block_size = imported.block_size_of(A) or 1
+            self._plan = _Plan(None, block_size, imported.transfers_of(hierarchy, block_size))
+            self._method, self._name = "given", "a hierarchy from PyAMG"
+        self._block_size = block_size or imported.block_size_of(A)
+        A = as_csr(A)
+        self._modes = None if near_null_space is None else _as_modes(near_null_space, A.shape[0])
+        super().__init__(A)
+
+    def _build(self, operator: Form) -> Form:
+        A, plan = as_csr(operator), self._plan
+        if plan and plan.pattern and not plan.pattern.matches(A):
+            plan = None
+        block_size = plan.block_size if plan else self._choose_block_size(A)
+        system, unit = _normalized(A, block_size)
+        single = self._single or A.dtype.char in "fF"
+        if self._method == "smoothed_aggregation":
+            modes = self._modes_for(system)
+            aggregation = Aggregation(modes, self._strength, plan.parts if plan else [])
+            levels = build_levels(system, aggregation, self._coarse_size, single)
+            parts: list = aggregation.labels
+        else:
+            parts = plan.parts if plan else self._coarsen_with_pyamg(system)
+            levels = self._follow(parts, system, single)
+
+        sweeps = default_sweeps(levels, system.hermitian)
+        if self._sweeps:
+            sweeps = [self._sweeps] * len(levels)
+        visits = count_visits(levels, self._cycle)
+        self._plan = _Plan(plan.pattern if plan else Pattern(A), block_size, parts)
+        self._zero_pivots = int(np.count_nonzero(system.diagonal == 0))
+        return Cycle(levels, sweeps, visits, unit, A.dtype, system.hermitian)
+
+    def _choose_block_size(self, A: CSR) -> int:
+        if self._method in ("classical", "air"):
+            return 1
+        if self._block_size is None:
+            largest = _LARGEST_BLOCK if self._modes is None else self._modes.shape[1]
+            return natural_block_size(A, min(largest, _LARGEST_BLOCK))
+        if A.shape[0] % self._block_size:
+            raise ValueError(
+                f"block_size={self._block_size} does not divide the {A.shape[0]} rows of A"
+            )
+        return self._block_size
+
+    def _modes_for(self, system: System) -> np.ndarray:
+        A, modes = system.A, self._modes
+        if modes is None:
+            return np.tile(np.eye(A.height, dtype=A.dtype), (A.nodes, 1))
+        if modes.dtype.kind == "c" and A.dtype.kind != "c":
+            modes = np.hstack([modes.real, modes.imag])
+            modes = modes[:, modes.any(axis=0)]
+        return np.ascontiguousarray(modes, A.dtype)
+
+    def _coarsen_with_pyamg(self, system: System) -> list[imported.Transfer]:
+        if system.A.shape[0] <= self._coarse_size:
+            return []
+        modes = self._modes_for(system)
+        return imported.coarsen_with_pyamg(
+            self._method, system, modes, self._strength, self._coarse_size
+        )
+
+    def _follow(self, transfers: list, system: System, single: bool) -> list[Level]:
+        if system.A.dtype.kind != "c" and any(P.dtype.kind == "c" for P, _ in transfers):
+            raise TypeError("this hierarchy is complex, so it needs a complex matrix")
+        system.hermitian = system.hermitian and imported.are_adjoint(transfers)
+        return build_levels(system, imported.Prescribed(transfers), self._coarse_size, single)
+
+    @property
+    def levels(self) -> list[LevelSize]:
+        """The size of each level, from the finest to the coarsest."""
+        return [LevelSize(level.size, level.nnz, level.nbytes) for level in self._inner.levels]
+
+    @property
+    def complexity(self) -> float:
+        """The entries of all levels over those of A, which measures the cost of a V cycle."""
+        counts = [level.nnz for level in self._inner.levels]
+        return sum(counts) / counts[0] if counts[0] else 1.0
+
+    def _details(self) -> str:
+        notes = [self._name, counted(len(self.levels), "level"), f"{self._cycle} cycle"]
+        notes.append(f"complexity {self.complexity:.2f}")
+        if self._plan and self._plan.block_size > 1:
+            notes.append(f"blocks of {self._plan.block_size}")
+        if self._single:
+            notes.append("single precision")
+        if self._zero_pivots:
+            notes.append(f"{counted(self._zero_pivots, 'zero pivot')} on the diagonal")
+        return ", ".join(notes)
+
+    def __str__(self) -> str:
+        cycle = self._inner
+        lines = [repr(self), "level    unknowns       entries  per row        MB  visits  solver"]
+        for depth, level in enumerate(cycle.levels):
+            solver = counted(cycle.sweeps[depth], "sweep") if level.smoother else "dense inverse"
+            lines.append(
+                f"{depth:5} {level.size:11,} {level.nnz:13,} {level.nnz / (level.size or 1):8.1f} "
+                f"{level.nbytes / 1e6:9.2f} {cycle.visits[depth]:7}  {solver}"
+            )
+        return "\n".join(lines)
+
+
+def _as_modes(near_null_space: Any, n: int) -> np.ndarray:
+    """The modes as columns in double precision, each with a largest modulus of 1."""
+    modes = as_vectors(near_null_space, n, "near_null_space")
+    modes = modes[:, None] if modes.ndim == 1 else modes
+    sizes = abs(modes).max(axis=0, initial=0 if n else 1)
+    if not sizes.size or not sizes.all():
+        raise ValueError("near_null_space needs at least one column, and none that is all zero")
+    return modes / sizes.astype(float)
+
+
+def _normalized(A: CSR, block_size: int) -> tuple[System, float]:
+    """The finest level in double precision, and the signed power of two it was divided by."""
+    if A.shape[0] >= 2**31:
+        raise ValueError(f"amg takes fewer than 2³¹ unknowns, got {A.shape[0]:,}")
+    rows = BlockRows.of(A._view(), block_size, block_size)
+    parts = A.data.view(A.data.real.dtype)
+    unit = unit_of(np.array([parts.min(initial=0), parts.max(initial=0)]))
+    if 2 * np.count_nonzero(np.einsum("ijj->ij", rows.diagonal_blocks()).real < 0) > A.shape[0]:
+        unit = -unit
+    data = np.divide(rows.data, unit, dtype=np.promote_types(A.dtype, float))
+    noise = 64 * np.finfo(float).eps + 2 * float(np.finfo(A.dtype).eps)
+    return System(rows.with_data(data), is_hermitian(A), noise, None), unit
+
+
+def amg(
+    A: Any,
+    *,
+    method: str = "smoothed_aggregation",
+    near_null_space: Any = None,
+    block_size: int | None = None,
+    strength: float | None = None,
+    coarse_size: int = 200,
+    cycle: str = "V",
+    sweeps: int | None = None,
+    single_precision: bool = False,
+) -> Multigrid:
+    """Algebraic multigrid: iteration counts that hardly grow with the size of the problem.
+
+    The first choice for large matrices from diffusion, elasticity and graphs, singular or not,
+    and for convection-diffusion. It does not suit saddle points or strongly indefinite matrices.
+    The result is Hermitian and definite if A is (except with "air"), so it serves `cg`. It
+    holds about three times the memory of A, and the set-up needs about twice that.
+
+    ``print(M)`` shows the levels. ``M.update(A)`` keeps the aggregates, or the transfers that
+    came from PyAMG, while the pattern stays the same.
+
+    Parameters
+    ----------
+    A : matrix with entries, or pyamg.MultilevelSolver
+        Of a PyAMG hierarchy, the finest matrix and the transfers P and R are used.
+    method : {"smoothed_aggregation", "classical", "root_node", "air"}, optional
+        The first is built here, on all threads. PyAMG coarsens for the others: Ruge-Stüben,
+        root-node aggregation, and approximate ideal restriction for strong convection.
+    near_null_space : array_like of shape (n,) or (n, k), optional
+        Vectors that A nearly annihilates away from the boundary, such as the rigid-body modes
+        in elasticity. By default, a constant for each of the unknowns of a node.
+    block_size : int, optional
+        The number of consecutive unknowns at each node. By default it is that of a BSR matrix,
+        or is read from the pattern.
+    strength : float, optional
+        From 0 up to 1: a coupling below this share of a node's strongest is not coarsened along.
+        For smoothed aggregation the default is 0.35, or 0.1 for blocks.
+    coarse_size : int, optional
+        A level with at most this many unknowns is the last, and is inverted as a dense matrix.
+    cycle : {"V", "W"}, optional
+        A W cycle visits each level twice as often as the one above, as far as is affordable.
+    sweeps : int, optional
+        Gauss-Seidel sweeps before and after each coarse correction, in alternating directions.
+        By default 1 on the large levels of a Hermitian matrix, and 2 elsewhere.
+    single_precision : bool, optional
+        Store the levels in single precision, which saves memory and time. Vectors keep their
+        own precision, so the accuracy that a solver can reach is the same.
+
+    Returns
+    -------
+    Preconditioner
+        It also has `levels`, a list of (unknowns, nnz, nbytes), and `complexity`.
+
+    Examples
+    --------
+    >>> import numpy as np, krylov
+    >>> A = krylov.operators.gallery.poisson((100, 100))
+    >>> M = krylov.precond.amg(A)
+    >>> [level.unknowns for level in M.levels][:2]
+    [10000, 1700]
+    >>> krylov.cg(A, np.ones(10_000), M=M, rtol=1e-8).iterations < 20
+    True
+    """
+    require_choice(method, tuple(_METHODS), "method")
+    require_choice(cycle, ("V", "W"), "cycle")
+    require_choice(single_precision, (False, True), "single_precision")
+    if strength is not None and (strength := as_tolerance(strength, "strength")) >= 1:
+        raise ValueError(f"strength must be less than 1, got {strength}")
+    block_size = None if block_size is None else as_count(block_size, "block_size", 1)
+    sweeps = None if sweeps is None else as_count(sweeps, "sweeps", 1)
+    coarse_size = as_count(coarse_size, "coarse_size", 1)
+    require_memory(40.0 * coarse_size**2, "a dense level of coarse_size", "lower coarse_size")
+    for_nodes = near_null_space is not None or block_size is not None
+    if imported.is_hierarchy(A):
+        if for_nodes or strength is not None or method != "smoothed_aggregation":
+            raise ValueError(
+                "a PyAMG hierarchy is already coarsened, so method, near_null_space, block_size "
+                "and strength do not apply; pass the matrix to coarsen it afresh"
+            )
+    elif for_nodes and method in ("classical", "air"):
+        raise ValueError(
+            f'method="{method}" uses neither near_null_space nor block_size; '
+            'use "smoothed_aggregation" or "root_node"'
+        )
+    return Multigrid(
+        A,
+        method,
+        near_null_space,
+        block_size,
+        strength,
+        coarse_size,
+        cycle,
+        sweeps,
+        bool(single_precision),
+    )
