@@ -3,9 +3,11 @@
 import functools
 
 import numpy as np
+from scipy.linalg import get_blas_funcs
 
 from decomp.dense.entries import dense_copy, full
 from decomp.factorization import Factorization
+from decomp.refinement import System
 from operators.form import Form
 
 
@@ -17,6 +19,27 @@ class DenseFactorization(Factorization):
 
     def _own(self, A: Form) -> Form:
         return full(dense_copy(A, self._instead, self._arrays))
+
+    def _multiply(self, X: np.ndarray, adjoint: bool = False) -> np.ndarray:
+        """The matrix times a block, by SciPy's BLAS.
+
+        NumPy has a BLAS of its own, whose idle threads would spin against those of LAPACK.
+        """
+        a = self._matrix.data
+        if X.dtype != a.dtype or not (a.size and X.size):
+            return self._matrix.rmatvec(X) if adjoint else self._matrix.matvec(X)
+        stored, flipped = (a, False) if a.flags.f_contiguous else (a.T, True)
+        gemv, gemm = get_blas_funcs(("gemv", "gemm"), (a,))
+        X, trans = X.conj() if adjoint else X, int(adjoint != flipped)
+        if X.shape[1] == 1:
+            Y = gemv(1, stored, X[:, 0], trans=trans)[:, None]
+        else:
+            Y = gemm(1, stored, X, trans_a=trans)
+        return Y.conj() if adjoint else Y
+
+    def _system(self, adjoint: bool) -> System:
+        multiply = functools.partial(self._multiply, adjoint=adjoint)
+        return super()._system(adjoint)._replace(multiply=multiply)
 
 
 class RankRevealing(DenseFactorization):

@@ -42,6 +42,7 @@ def _step(band: np.ndarray, signs: np.ndarray, rows: np.ndarray, stalled: int) -
     growth = chase(new_band, new_signs, _bulge(band, signs, exceptional), record)
     if growth < 100 * 2.0 ** (stalled // 4):
         band[:], signs[:] = new_band, new_signs
+        band[:-1, MIDDLE + 1] = band[1:, MIDDLE - 1]
         replay(rows, record)
 
 
@@ -59,6 +60,7 @@ def _iterate(
         moduli = np.abs(band[:stop, MIDDLE])
         split = np.abs(band[1:stop, MIDDLE - 1]) <= _EPS * (moduli[:-1] + moduli[1:]) + floor
         start = int(np.flatnonzero(split).max(initial=-1)) + 1
+        band[start, MIDDLE - 1] = 0
         if stop - start <= 2:
             values[start:stop], small = np.linalg.eig(
                 signs[start:stop, None] * _block(band, start, stop)

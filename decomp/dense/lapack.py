@@ -25,8 +25,8 @@ def _function(routine: str, dtype: np.dtype) -> Any:
 
 def _references(argument: Any, dtype: np.dtype) -> list[Any]:
     if isinstance(argument, np.ndarray):
-        if not argument.flags.f_contiguous:
-            raise ValueError("LAPACK needs arrays in Fortran order")
+        if not argument.flags.f_contiguous or (argument.ndim == 2 and argument.dtype != dtype):
+            raise ValueError("LAPACK needs matrices of one dtype, in Fortran order")
         leading = _references(max(1, len(argument)), dtype) if argument.ndim == 2 else []
         return [ctypes.c_void_p(argument.ctypes.data), *leading]
     if isinstance(argument, str):

@@ -33,7 +33,8 @@ def lstsq(A: Form, b: Any, *, method: str | None = None, rtol: float | None = No
     x = factor.solve(b)
     m, n = A.shape
     modest = n * (n - factor.rank) <= max(4 * m * n, 1 << 24)
-    residual_norm = column_norms(b - factor._matrix.matvec(x))
+    product = factor._multiply(x if x.ndim == 2 else x[:, None])
+    residual_norm = column_norms(b - product.reshape(b.shape))
     return LeastSquares(x, residual_norm, factor.rank, factor.null_space if modest else None)
 
 

@@ -90,11 +90,15 @@ class LU(RankRevealing, kind="dense.lu"):
         require_choice(self.method, METHODS, "method")
         super().__init__(A)
 
+    @property
+    def _reveals_rank(self) -> bool:
+        return self._rtol is not None or self.method in ("rook", "complete")
+
     def _factor(self, A: Full) -> None:
         a, method = A.data, self.method
         if method == "hessenberg":
             entries.require_hessenberg(a)
-        reveal = self._rtol is not None or method in ("rook", "complete")
+        reveal = self._reveals_rank
         rtol = entries.rank_tolerance(self._rtol, a)
         with np.errstate(all="ignore"):
             if method == "partial" and not reveal:
@@ -157,7 +161,7 @@ class LU(RankRevealing, kind="dense.lu"):
     def _solve_lower(self, B: np.ndarray, adjoint: bool) -> np.ndarray:
         if self._invertible:
             return substitute(self._packed, B, lower=True, adjoint=adjoint, unit_diagonal=True)
-        self._upper.warn_if_deficient()
+        self._upper.warn_if_deficient(self._reveals_rank)
         return self._lower_adjoint.solve(B, not adjoint)
 
     def _solve(self, B: np.ndarray, adjoint: bool) -> np.ndarray:

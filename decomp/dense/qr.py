@@ -129,13 +129,13 @@ class QR(RankRevealing, kind="dense.qr"):
 
     def _solve(self, B: np.ndarray, adjoint: bool) -> np.ndarray:
         if not self._invertible:
-            self._upper.warn_if_deficient()
+            self._upper.warn_if_deficient(self._pivoting)
         if adjoint:
             return self._apply_q(self._upper.solve(B[self._order], True), False)
         return unpermuted(self._upper.solve(self._apply_q(B, True), False), self._order)
 
     def _null_space(self) -> np.ndarray:
-        self._upper.warn_if_deficient()
+        self._upper.warn_if_deficient(self._pivoting)
         return unpermuted(self._upper.null_space(), self._order)
 
     def _logdet(self) -> LogDeterminant:

@@ -43,7 +43,7 @@ class Similarity(DenseFactorization):
 
     @functools.cached_property
     def _middle_factors(self) -> LU:
-        return LU(self._middle, "hessenberg", 0.0)
+        return LU(entries.full(self._middle.toarray().astype(self.dtype)), "hessenberg", 0.0)
 
     @property
     def _invertible(self) -> bool:

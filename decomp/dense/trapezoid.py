@@ -66,20 +66,23 @@ class Trapezoid:
         return self.basis(self.rows, self.columns)
 
     @functools.cached_property
-    def _reciprocal_condition(self) -> float:
-        """That of T, after the scaling to which its solves are blind."""
-        T, n = np.triu(self.T), self.rows
-        if not T.diagonal().all():
-            return 1.0  # the solve itself says where
-        T = np.asfortranarray(T / (column_norms(T.T)[:, None] if self._wide else column_norms(T)))
-        result = np.ones(1, T.real.dtype)
+    def _condition(self) -> tuple[float, float]:
+        """The reciprocal condition number of T, and the bound on it that the pivots give."""
+        T, n = np.array(np.triu(self.T), order="F"), self.rows
+        if not (n and T.diagonal().all()):
+            return 1.0, 1.0  # the solve itself says where
+        if not self._wide:
+            T /= column_norms(T)  # which changes no digit of a solution
+        result, pivots = np.ones(1, T.real.dtype), np.abs(T.diagonal())
         spare = np.zeros(n, T.real.dtype) if T.dtype.kind == "c" else integers(n)
         call("trcon", "1", "U", "N", n, T, result, np.zeros(3 * n, T.dtype), spare)
-        return float(result[0])
+        return float(result[0]), float(pivots.min() / pivots.max())
 
-    def warn_if_deficient(self) -> None:
+    def warn_if_deficient(self, rank_was_chosen: bool = False) -> None:
         """The check on least-squares solves, whose residuals say nothing of their accuracy."""
-        if self._reciprocal_condition < 8 * np.finfo(self.T.dtype).eps:
+        reciprocal, shown = self._condition
+        expected = rank_was_chosen and reciprocal > shown / (10 * self.rows + 1)
+        if reciprocal < 8 * np.finfo(self.T.dtype).eps and not expected:
             warn(
                 "the matrix is rank-deficient in this precision, which its pivots did not show: "
                 "the solution may have no correct digit; use decomp.lstsq with method='svd'",

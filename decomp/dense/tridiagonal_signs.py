@@ -99,9 +99,9 @@ def _attempt(
     (diagonal, below), right = reduction.diagonals, reduction.G_adjoint
     T = np.diag(diagonal) + np.diag(below, 1) + np.diag(below, -1)
     G = right.conj().T
-    return reduction, relative_error(G @ T @ right, a) + relative_error(
-        G * reduction.signs @ right, b
-    )
+    products = (G @ T @ right, a), (G * reduction.signs @ right, b)
+    error = sum(relative_error(*pair) for pair in products)
+    return reduction, error + relative_error(G @ reduction.G_inverse, np.eye(len(a)))
 
 
 def reduced_pair(a: np.ndarray, b: np.ndarray) -> tuple[Reduction, float]:
