@@ -1,0 +1,109 @@
+"""SciPy's `lobpcg`."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from krylov.eigen.lobpcg import minimize
+from krylov.eigen.monitor import Monitor
+from krylov.eigen.problem import Problem
+from krylov.eigen.result import EigenStep
+from operators.checks import as_count, as_numbers
+from operators.convert import as_operator
+from operators.errors import warn
+from operators.form import Form
+from operators.matrix_free import MatrixFree
+from operators.sums import Scaled
+
+_WIDEST = {np.dtype(np.longdouble): np.float64, np.dtype(np.clongdouble): np.complex128}
+
+
+def _in_double(A: Any) -> Any:
+    """SciPy accepts extended precision here, though LAPACK then works in double."""
+    wide = (isinstance(A, np.ndarray) or sp.issparse(A)) and A.dtype in _WIDEST
+    return A.astype(_WIDEST[A.dtype]) if wide else A
+
+
+def _operator(A: Any, X: np.ndarray, name: str) -> Form | None:
+    """Any of SciPy's forms, among them a function that takes blocks only."""
+    shape = (len(X), len(X))
+    if callable(A) and not hasattr(A, "shape"):
+        dtype = np.result_type(X, _in_double(np.asarray(A(X[:, :1].copy()))))
+        return MatrixFree(lambda x: _in_double(A(x[:, None])), shape, dtype=dtype)
+    if A is None:
+        return None
+    form = as_operator(_in_double(A), shape, name=name)
+    if np.finfo(form.dtype).eps > np.finfo(X.dtype).eps and name == "A":
+        form = Scaled(form, 1.0)
+        form.dtype = np.result_type(form.dtype, X.real.dtype)
+    return form
+
+
+def lobpcg(
+    A: Any,
+    X: Any,
+    B: Any = None,
+    M: Any = None,
+    Y: Any = None,
+    tol: float | None = None,
+    maxiter: int | None = None,
+    largest: bool = True,
+    verbosityLevel: int = 0,
+    retLambdaHistory: bool = False,
+    retResidualNormsHistory: bool = False,
+    restartControl: int = 20,
+) -> Any:
+    """`scipy.sparse.linalg.lobpcg`, by `krylov.lobpcg`.
+
+    A given `tol` is absolute, as in SciPy, but the default is relative to each eigenvalue, so
+    that a small matrix does not pass at once. The columns of X need not be independent.
+    `restartControl` has no effect, since the basis stays orthonormal.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from krylov import compat
+    >>> compat.lobpcg(np.diag(np.arange(20.0)), np.ones((20, 1)))[0].round(6)
+    array([19.])
+    """
+    X = as_numbers(_in_double(X), "X")
+    if X.ndim != 2:
+        raise ValueError("expected rank-2 array for argument X")
+    (n, k), Y = X.shape, _in_double(Y)
+    A, B, M = _operator(A, X, "A"), _operator(B, X, "B"), _operator(M, X, "M")
+    free = n - (0 if Y is None else np.shape(Y)[-1])
+    if free < 5 * k:
+        warn(
+            f"The problem size {free} is small beside the block size {k}, so the block is widened "
+            "to the whole space, and no step is needed",
+            UserWarning,
+        )
+    steps: list[EigenStep] = []
+    order = slice(None, None, -1 if largest else 1)
+    rtol, atol = (0.0, tol) if tol is not None and tol > 0 else (None, 0.0)
+    # SciPy takes one step more than it is asked to.
+    limit = 1 + (20 if maxiter is None else as_count(maxiter, "maxiter"))
+    monitor = Monitor("lobpcg", rtol, atol, limit, callback=steps.append)
+    problem = Problem(A, B, True, monitor, X, Y)
+    if rtol is None:
+        monitor.rtol = min(n * problem.space.eps**0.5, 1e-3)
+    pairs = minimize(problem, k, "LA" if largest else "SA", M, X, Y, n if free < 5 * k else None)
+    result = monitor.result(pairs, "lobpcg")
+    values, residuals = result.values[order], result.residuals[order]
+    if verbosityLevel:
+        print(f"Solving {'standard' if B is None else 'generalized'} eigenvalue problem")
+        for step in steps:
+            print(f"iteration {step.iteration}: values {step.values}, residuals {step.residuals}")
+    if not result.converged.all():
+        warn(
+            f"Exited at iteration {result.iterations} with accuracies {residuals}, not reaching "
+            f"the requested tolerance {pairs.allowed[order]}; raise maxiter, or give a better M",
+            UserWarning,
+        )
+    answer: list[Any] = [values, result.vectors[:, order]]
+    if retLambdaHistory:
+        answer.append([np.squeeze(entry) for entry in (*(s.values for s in steps), values)])
+    if retResidualNormsHistory:
+        answer.append([np.squeeze(entry) for entry in (*(s.residuals for s in steps), residuals)])
+    return tuple(answer)

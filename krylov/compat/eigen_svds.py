@@ -1,0 +1,141 @@
+"""SciPy's `svds`."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from krylov.compat.eigen_arguments import as_seed, no_convergence, steps_for
+from krylov.compat.eigen_lobpcg import lobpcg
+from krylov.eigen.monitor import Monitor, warn_if_failed
+from krylov.eigen.result import EigenResult
+from krylov.eigen.search import basis_size
+from krylov.eigen.svds import Triplets
+from krylov.reason import Reason
+from operators.convert import as_operator
+from operators.form import Form
+
+_SOLVERS = ("arpack", "lobpcg", "propack")
+
+
+def _as_matrix(A: Any) -> Form:
+    """`A` as an operator, or the error that SciPy raises."""
+    if isinstance(A, np.ndarray):
+        if A.ndim > 2:
+            raise ValueError("array must have ndim <= 2")
+        if A.dtype.kind not in "biufc":
+            raise ValueError("`A` must be of numeric data type.")
+        A = np.atleast_2d(A)
+    elif not hasattr(A, "shape"):
+        raise TypeError(f"type not understood: `A` is a {type(A).__name__}")
+    if 0 in A.shape:
+        raise ValueError("`A` must not be empty.")
+    return as_operator(A)
+
+
+def _as_start(v0: Any, A: Form, solver: str) -> np.ndarray | None:
+    if v0 is None:
+        return None
+    v0 = np.atleast_1d(v0)
+    if v0.dtype.kind not in "fc":
+        raise ValueError("`v0` must be of floating or complex floating data type.")
+    length = A.shape[0] if solver == "propack" else min(A.shape)
+    if v0.shape != (length,):
+        raise ValueError(f"`v0` must have shape {(length,)}.")
+    return A.rmatvec(v0) if solver == "propack" and length >= A.shape[1] else v0
+
+
+def svds(
+    A: Any,
+    k: int = 6,
+    ncv: int | None = None,
+    tol: float = 0,
+    which: str = "LM",
+    v0: Any = None,
+    maxiter: int | None = None,
+    return_singular_vectors: bool | str = True,
+    solver: str = "arpack",
+    rng: Any = None,
+    options: Any = None,
+    *,
+    random_state: Any = None,
+) -> Any:
+    """`scipy.sparse.linalg.svds`, by `krylov.svds`; the values ascend.
+
+    "arpack" and "propack" both select restarted bidiagonalization, and keep their own meanings
+    of `v0` and `maxiter` and their own exceptions. `options` has no effect, as in SciPy.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from krylov import compat
+    >>> compat.svds(np.diag([1.0, 4, 3, 2]), k=2, return_singular_vectors=False).round(8)
+    array([3., 4.])
+    """
+    solver = str(solver).lower()
+    if solver not in _SOLVERS:
+        raise ValueError(f"solver must be one of {_SOLVERS}.")
+    A = _as_matrix(A)
+    n = min(A.shape)
+    if int(k) != k or not 0 < k < n + (solver == "propack"):
+        raise ValueError("`k` must be an integer satisfying `0 < k < min(A.shape)`.")
+    if solver != "arpack":
+        ncv = None
+    elif ncv is not None and (int(ncv) != ncv or not k < ncv < n):
+        raise ValueError("`ncv` must be an integer satisfying `k < ncv < min(A.shape)`.")
+    if tol < 0 or not math.isfinite(tol):
+        raise ValueError("`tol` must be a non-negative floating point value.")
+    if which not in ("LM", "SM"):
+        raise ValueError("`which` must be in {'LM', 'SM'}.")
+    if maxiter is not None and (int(maxiter) != maxiter or maxiter <= 0):
+        raise ValueError("`maxiter` must be a positive integer.")
+    if return_singular_vectors not in (True, False, "u", "vh"):
+        raise ValueError("`return_singular_vectors` must be in {True, False, 'u', 'vh'}.")
+    k, v0 = int(k), _as_start(v0, A, solver)
+    seed = as_seed(random_state if rng is None else rng, v0)
+    steps = steps_for(maxiter, k, basis_size(ncv, k, n), n)
+    if solver == "propack" and maxiter is not None:
+        steps = int(maxiter)
+    # SciPy squares the tolerance, as if for the eigenvalues of AᴴA.
+    triplets = Triplets(A, k, which, ncv, v0, Monitor("svds", min(tol, 1e-3) ** 2, 0, steps, seed))
+    if solver == "lobpcg":
+        U, s, Vh = _by_lobpcg(triplets, tol, maxiter)
+    else:
+        U, s, Vh = _checked(triplets, solver)
+    U, s, Vh = U[:, ::-1], s[::-1].copy(), Vh[::-1]
+    if not return_singular_vectors:
+        return s
+    return (
+        None if return_singular_vectors == "vh" else U.copy(),
+        s,
+        None if return_singular_vectors == "u" else Vh.copy(),
+    )
+
+
+def _checked(triplets: Triplets, solver: str) -> EigenResult:
+    result = triplets.run(None)
+    if result.reason is Reason.ITERATION_LIMIT and result.converged.all():
+        # SciPy would have stopped here, so the search for copies is not charged to maxiter.
+        monitor, size = triplets.monitor, triplets.right.space.size
+        monitor.stopped = None
+        monitor.maxiter += steps_for(None, triplets.k, triplets.ncv, size)
+        result = triplets.run(None)
+    if result.reason is Reason.ITERATION_LIMIT:
+        if solver == "arpack":
+            raise no_convergence(result)
+        raise np.linalg.LinAlgError(
+            f"k={triplets.k} singular triplets did not converge within {result.iterations} steps"
+        )
+    fair = triplets.right.space.eps**0.6 * triplets.norm
+    return result if (result.residuals <= fair).all() else warn_if_failed(result, "")
+
+
+def _by_lobpcg(triplets: Triplets, tol: float, maxiter: int | None) -> EigenResult:
+    X = triplets.right.space.empty(triplets.k)
+    for x in X:
+        triplets.right.randomize(x)
+    if triplets.start is not None:
+        X[0] = triplets.start
+    largest = triplets.which == "LM"
+    _, V = lobpcg(triplets.A.H @ triplets.A, X.T, tol=tol**2, maxiter=maxiter, largest=largest)
+    return triplets.result(triplets.completed(V.T if largest else V.T[::-1]), "lobpcg")
