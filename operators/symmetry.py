@@ -83,6 +83,8 @@ def _equals_transpose(A: Any, conjugate: bool, rtol: float | None) -> bool:
     if A.comm is None and A.shape[0] != A.shape[1]:
         return False
     rtol = 100 * float(np.finfo(A.dtype).eps) if rtol is None else float(rtol)
+    if hasattr(A, "_equals_transpose"):  # structured forms, which are costly to assemble
+        return A._equals_transpose(conjugate, rtol)
     if isinstance(A, Full):
         return _dense_equal(A.data, conjugate, rtol)
     try:
