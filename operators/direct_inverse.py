@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from operators.composite import Composite, apply_any
 from operators.errors import AccuracyWarning, warn
 from operators.form import Form
 
@@ -32,3 +33,21 @@ class DirectInverse(Form):
     def _apply_adjoint(self, x: np.ndarray, out: np.ndarray) -> None:
         out[:] = x
         self._factors.solve(out, True)
+
+
+class RefinedOnce(Composite):
+    """An inverse of A followed by one step of refinement, which is still a linear map."""
+
+    def __init__(self, A: Form, inverse: Form) -> None:
+        self._matrix, self._rough = A, inverse
+        self._compose(A.shape, A)
+
+    def _run(self, x: np.ndarray, out: np.ndarray, adjoint: bool) -> None:
+        residual, correction = np.empty((2, *x.shape), x.dtype)
+        apply_any(self._rough, x, out, adjoint)
+        apply_any(self._matrix, out, residual, adjoint)
+        apply_any(self._rough, np.subtract(x, residual, out=residual), correction, adjoint)
+        out += correction
+
+    def _tuned(self, adjoint: bool = False) -> Form:
+        return self._rough  # an iterative method refines for itself

@@ -5,19 +5,11 @@ from typing import Any
 import numpy as np
 
 from operators.checks import as_numbers
+from operators.composite import Composite
 from operators.periodic import Cyclic, transposed
 
 
-def _multiply(
-    diag: np.ndarray, lower: np.ndarray, upper: np.ndarray, x: np.ndarray, out: np.ndarray
-) -> None:
-    X = x.reshape(*diag.shape[:2], -1)
-    Y = np.matmul(diag, X, out=out.reshape(X.shape))
-    Y += np.roll(lower @ X, 1, axis=0)
-    Y += upper @ np.roll(X, -1, axis=0)
-
-
-class BlockPeriodic(Cyclic):
+class BlockPeriodic(Cyclic, Composite):
     """`Periodic` with square blocks for entries, stored in 3nm² numbers.
 
     Use it for a grid in two dimensions that is periodic along the n blocks; the m unknowns of a
@@ -31,11 +23,7 @@ class BlockPeriodic(Cyclic):
         ``lower[i]`` is block ``((i + 1) % n, i)``.
     upper : array_like, shape (n, m, m), optional
         ``upper[i]`` is block ``(i, (i + 1) % n)``; by default the adjoint of ``lower[i]``.
-
-    Attributes
-    ----------
-    diag, lower, upper : ndarray
-        Copies of the arguments.
+        All three are copied to attributes of the same names.
 
     Examples
     --------
@@ -52,16 +40,16 @@ class BlockPeriodic(Cyclic):
             raise ValueError(f"diag must be square blocks, of shape (n, m, m); got {diag.shape}")
         self._hold(diag, lower, upper)
 
-    def _apply(self, x: np.ndarray, out: np.ndarray) -> None:
-        _multiply(self.diag, self.lower, self.upper, x, out)
-
-    def _apply_adjoint(self, x: np.ndarray, out: np.ndarray) -> None:
-        diag, lower, upper = map(transposed, self._arguments())
-        _multiply(diag, upper, lower, x.conj(), out)
-        np.conjugate(out, out=out)
-
-    _apply_block = _apply
-    _apply_adjoint_block = _apply_adjoint
+    def _run(self, x: np.ndarray, out: np.ndarray, adjoint: bool) -> None:
+        diag, lower, upper = self._arguments()
+        if adjoint:
+            diag, upper, lower = map(transposed, (diag, lower, upper))
+        X = (x.conj() if adjoint else x).reshape(*diag.shape[:2], -1)
+        Y = np.matmul(diag, X, out=out.reshape(X.shape))
+        Y += np.roll(lower @ X, 1, axis=0)
+        Y += upper @ np.roll(X, -1, axis=0)
+        if adjoint:
+            np.conjugate(out, out=out)
 
     def _details(self) -> str:
         return f"{len(self.diag)} blocks of order {self.diag.shape[1]}"

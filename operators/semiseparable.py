@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from operators.band import Band
 from operators.checks import as_numbers, as_vectors, require_finite, require_square
-from operators.direct_inverse import DirectInverse
+from operators.direct_inverse import DirectInverse, RefinedOnce
 from operators.form import Form
 from operators.jit import strict_kernel
 from operators.semiseparable_factors import factor_two_sided
@@ -217,7 +217,9 @@ class BandSemiseparable(Form):
         return _acts_equal(self, conjugate)
 
     def _inverse(self) -> Form:
-        return DirectInverse(self, factor_two_sided(*self._arguments(), orthogonal=True))
+        # Every step rounds the generators anew, so the backward error alone grows with n.
+        factors = factor_two_sided(*self._arguments(), orthogonal=True)
+        return RefinedOnce(self, DirectInverse(self, factors))
 
     def toarray(self) -> Array:
         self._require_room_for_dense()

@@ -20,21 +20,20 @@ def periodic_pairs(
     A: Cyclic,
     *,
     vectors: bool = True,
-    index: Any = None,
-    interval: Any = None,
+    index: tuple[int, int] | None = None,
+    interval: tuple[float, float] | None = None,
     method: str | None = None,
 ) -> tuple[Array, Array | None]:
     """Ascending eigenvalues, and their vectors if those are wanted.
 
-    `index` is (first, last), inclusive, and `interval` is (low, high]. By default "bisection"
-    finds such a selection and "secular" the whole spectrum; blocks have only "band".
+    `index` is (first, last), inclusive, and `interval` is (low, high]; the caller checks them.
+    By default "bisection" finds such a selection, and "secular" the whole spectrum. Blocks have
+    only "band".
     """
     methods = ("secular", "band", "bisection") if isinstance(A, Periodic) else ("band",)
     require_choice(method, (None, *methods), "method")
-    if index is not None and interval is not None:
-        raise ValueError("give index or interval, not both")
-    first, stop = (0, A.shape[0]) if index is None else _as_range(index, A.shape[0])
-    ends = None if interval is None else _as_ends(interval)
+    first, stop = (0, A.shape[0]) if index is None else (index[0], index[1] + 1)
+    ends = None if interval is None else np.array(interval, np.float64)
     method = method or methods[0 if index is None and interval is None else -1]
     if isinstance(A, Periodic) and method == "bisection":
         ring = Ring.from_matrix(A, "eigh")
@@ -87,19 +86,3 @@ def _narrowed(A: Cyclic, values: Array, V: Array | None) -> tuple[Array, Any]:
     """Results in the precision of the matrix."""
     values = values.astype(np.finfo(A.dtype).dtype, copy=False)
     return values, None if V is None else V.astype(A.dtype, copy=False)
-
-
-def _as_range(index: Any, n: int) -> tuple[int, int]:
-    if np.shape(index) != (2,):
-        raise ValueError(f"index must be a pair (first, last), got {index!r}")
-    first, last = (as_count(value, "each index") for value in index)
-    if not first <= last < n:
-        raise ValueError(f"index must have first <= last < {n}, got {index!r}")
-    return first, last + 1
-
-
-def _as_ends(interval: Any) -> Array:
-    ends = np.asarray(interval)
-    if ends.shape != (2,) or ends.dtype.kind not in "iuf" or not ends[0] < ends[1]:
-        raise ValueError(f"interval must be real numbers with low < high, got {interval!r}")
-    return ends.astype(np.float64)

@@ -19,7 +19,9 @@ from operators.threads import Parallel
 Array = np.ndarray
 
 EPS = float(np.finfo(np.float64).eps)
-_NEGLIGIBLE = 1e-50  # beside entries of size 1; its powers stay clear of the slow subnormals
+_NEGLIGIBLE = 1e-20  # beside entries of size 1
+_TINY = 1e-100  # stands in for a zero pivot
+_LANES = 16  # shifts that one pass along a cut ring serves, in the time of one
 
 
 @scalar_kernel
@@ -32,9 +34,9 @@ def _is_safe(pivot: float, b: float, t: float) -> bool:
 @Parallel
 @scalar_kernel
 def _eliminate(
-    start: int, stop: int, a: Array, b: Array, shifts: Array, counts: Array, rests: Array
+    start: int, stop: int, a: Array, b: Array, shifts: Array, counts: Array, states: Array
 ) -> None:
-    """Reduce each shifted ring to at most three nodes, counting the pivots that are not positive.
+    """Shrink each shifted ring until it is cut or has three nodes, counting the pivots <= 0.
 
     Nodes i to j are left. The two ends have the diagonal entries q and c and the coupling t, and
     those between are untouched. A pivot of order 2 always has one eigenvalue of each sign.
@@ -43,19 +45,15 @@ def _eliminate(
         x, i, j, count = shifts[s], np.uintp(0), np.uintp(len(a) - 1), 0
         q, c, t = a[i] - x, a[j] - x, b[j]
         one, two = np.uintp(1), np.uintp(2)
-        while i + two < j:
+        while i + two < j and abs(t) >= _NEGLIGIBLE:
             left, right = b[i], b[j - one]
             if abs(c) < 8 and _is_safe(q, left, t):
                 count += q <= 0
-                if abs(q) < _NEGLIGIBLE**3:
-                    q = 1.0  # it is safe only because it has no couplings
                 ratio = t / q
                 i += one
                 q, c, t = a[i] - x - left * left / q, c - ratio * t, -ratio * left
             elif _is_safe(c, right, t):
                 count += c <= 0
-                if abs(c) < _NEGLIGIBLE**3:
-                    c = 1.0
                 ratio = t / c
                 j -= one
                 c, q, t = a[j] - x - right * right / c, q - ratio * t, -ratio * right
@@ -72,34 +70,64 @@ def _eliminate(
                 i, j = i + one, j - one
                 q, c = a[i] - x - left * left * c * inverse, a[j] - x - right * right * q * inverse
                 t *= left * right * inverse
-            if abs(t) < _NEGLIGIBLE:
-                t = 0.0
         counts[s] = count
-        # The lower triangle in the order (i, between, j), and t in the corner above it.
-        rests[s, 0, 0], rests[s, 1, 1], rests[s, 2, 2], rests[s, 0, 2] = q, 1.0, 1.0, t
-        if j > i:
-            rests[s, 2, 2], rests[s, 2, 0] = c, b[i]
-        if j > i + one:
-            rests[s, 1, 1], rests[s, 1, 0] = a[i + one] - x, b[i]
-            rests[s, 2, 0], rests[s, 2, 1] = 0.0, b[i + one]
+        states[0, s], states[1, s], states[2, s], states[3, s], states[4, s] = i, j, q, c, t
+
+
+@Parallel
+@scalar_kernel
+def _count_tridiagonal(
+    start: int, stop: int, a: Array, b: Array, shifts: Array, states: Array, counts: Array
+) -> None:
+    """Finish rings that are cut. Here the plain recurrence is stable, and shifts run abreast."""
+    lanes = np.zeros((6, _LANES))
+    begin, end = len(a), 0
+    for s in range(stop - start):
+        for row in range(4):
+            lanes[row, s] = states[row, start + s]
+        lanes[4, s] = shifts[start + s]
+        begin, end = min(begin, int(lanes[0, s])), max(end, int(lanes[1, s]) + 1)
+    for k in range(begin, end):
+        here, following, square = float(k), a[min(k + 1, len(a) - 1)], b[k] * b[k]
+        for s in range(lanes.shape[1]):
+            i, j, q, c, x = lanes[0, s], lanes[1, s], lanes[2, s], lanes[3, s], lanes[4, s]
+            q = -_TINY if abs(q) < _TINY else q
+            inside = (i <= here) & (here <= j)
+            lanes[5, s] += 1.0 if inside & (q < 0) else 0.0
+            onward = (c if here + 1 == j else following - x) - square / q
+            lanes[2, s] = onward if inside else q
+    for s in range(stop - start):
+        counts[start + s] = lanes[5, s]
 
 
 class Counter:
     """Counts of the eigenvalues of a ring's S."""
 
     def __init__(self, ring: Ring) -> None:
-        self.a, self.twist = ring.a, ring.twist
-        self.b = np.where(ring.b < _NEGLIGIBLE, 0, ring.b)
+        self.a, self.b, self.twist = ring.a, np.where(ring.b < _NEGLIGIBLE, 0, ring.b), ring.twist
 
     def __call__(self, shifts: Array) -> Array:
         """How many are at most each of `shifts`."""
-        shifts = np.clip(shifts, -0.5, 0.5)
-        counts, rests = np.empty(len(shifts), np.intp), np.zeros((len(shifts), 3, 3))
-        grain = 1 + 4096 // len(self.a)
-        _eliminate.chunked(len(shifts), grain, self.a, self.b, shifts, counts, rests)
-        last = rests.astype(type(self.twist))
-        last[:, 2, 0] += self.twist * rests[:, 0, 2]
-        return counts + (np.linalg.eigvalsh(last) <= 0).sum(axis=1)
+        a, b, shifts = self.a, self.b, np.clip(shifts, -0.5, 0.5)
+        counts, states = np.empty(len(shifts), np.intp), np.empty((5, len(shifts)))
+        _eliminate.chunked(len(shifts), 1 + 4096 // len(a), a, b, shifts, counts, states)
+        cut = np.abs(states[4]) < _NEGLIGIBLE
+        if cut.any():
+            more = np.empty(cut.sum(), np.intp)
+            rest = np.ascontiguousarray(states[:, cut])
+            _count_tridiagonal.chunked(len(more), _LANES, a, b, shifts[cut], rest, more)
+            counts[cut] += more
+        counts[~cut] += self._count_last(shifts[~cut], *states[:, ~cut])
+        return counts
+
+    def _count_last(self, x: Array, i: Array, j: Array, q: Array, c: Array, t: Array) -> Array:
+        """Finish rings of three nodes, or of two with a third that stands apart and is positive."""
+        three, i = j - i == 2, i.astype(np.intp)
+        lower = np.zeros((len(x), 3, 3), type(self.twist))
+        lower[:, 0, 0], lower[:, 1, 1], lower[:, 2, 2] = q, np.where(three, self.a[i + 1] - x, 1), c
+        lower[:, 1, 0], lower[:, 2, 1] = three * self.b[i], three * self.b[i + 1]
+        lower[:, 2, 0] = self.twist * t + ~three * self.b[i]
+        return (np.linalg.eigvalsh(lower) <= 0).sum(axis=1)
 
     def bisect(
         self, indices: Array, badness: Callable[[Array], Array] | None = None, k: int = 0

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy.special import mathieu_a, mathieu_b
@@ -116,6 +118,19 @@ def test_double_eigenvalues_of_a_large_ring():
     np.testing.assert_allclose(V.T @ V, np.eye(5), atol=1e-14)
 
 
+@pytest.mark.parametrize("method", ["secular", "band"])
+def test_all_values_take_linear_memory(method):
+    periodic_pairs(HARD["real 300"], vectors=False, method=method)  # loads the kernels
+    n = 3000
+    A = Periodic(np.cos(2 * np.pi * np.arange(n) / n) / 100, np.ones(n))
+    tracemalloc.start()
+    values = periodic_pairs(A, vectors=False, method=method)[0]
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 400 * 8 * n
+    assert (values**2).sum() == pytest.approx((A.diag**2).sum() + 2 * n, rel=1e-13)
+
+
 def test_mathieu_characteristic_values():
     def edges(n, q):  # of -y'' + 2q·cos(2x)·y = a·y, for period π and for period 2π
         h = np.pi / n
@@ -163,9 +178,9 @@ def test_bad_input():
         (lambda: decomp.floquet_bands(Periodic([1], [1], [2]), [0]), "Hermitian"),
         (lambda: decomp.floquet_bands(A, [np.nan]), "not finite"),
         (lambda: decomp.sturm_count(A, np.nan), "NaN"),
-        (lambda: periodic_pairs(A, index=(0, 5)), "last < 5"),
-        (lambda: periodic_pairs(A, interval=(1, 0)), "low < high"),
-        (lambda: periodic_pairs(A, index=(0, 1), interval=(0, 1)), "not both"),
+        (lambda: decomp.eigh(A, index=(0, 5)), "index"),
+        (lambda: decomp.eigh(A, interval=(1, 0)), "interval"),
+        (lambda: decomp.eigh(A, method="fast"), "secular"),
         (lambda: periodic_extremes(A, 6, "SA"), "at most"),
     ]:
         with pytest.raises(ValueError, match=message):
