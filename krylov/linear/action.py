@@ -1,10 +1,12 @@
 """An operator as a method sees it: counted, and of moderate size."""
 
+import copy
 import math
 from typing import Any
 
 import numpy as np
 
+from operators import vectors
 from operators.form import Form, Product
 from operators.space import VectorSpace
 
@@ -12,17 +14,20 @@ Array = np.ndarray
 
 
 class Action:
-    """Applies ``scale·A`` to vectors of one space.
+    """Applies ``scale·A``.
 
-    The first product measures A. If it is so large or small that squares could leave the range
-    of floats, `scale` becomes the power of two that brings it near 1, which changes no rounding.
+    The first product measures A. If it is further than ``2**headroom`` from 1, so that a few
+    products in a row could leave the range of floats, `scale` becomes the power of two that
+    brings it near 1, which changes no rounding.
     """
 
-    def __init__(self, A: Form, space: VectorSpace, balance: bool = True) -> None:
+    def __init__(self, A: Form, space: VectorSpace) -> None:
         self.operator, self.space = A, space
         self.count = 0
         self.scale = 1.0
-        self._plain = self._measured = not balance
+        self.headroom = 40 if space.dtype == space.scalar else 24
+        self._plain = self._measured = False
+        self._inputs: dict[int, Array] = {}
 
     def __call__(self, x: Array, out: Array) -> None:
         """out = A·x."""
@@ -47,21 +52,45 @@ class Action:
             return self.space.reduce(self.operator._apply_dot(x, out))
         return self.space.reduce(self._balanced(self.operator._apply_dot, x, out))
 
-    def _balanced(self, product: Any, x: Array, out: Array) -> Any:
+    def block(self, X: Array, out: Array) -> None:
+        """out = A·X, in one pass over A."""
+        self.count += X.shape[1]
+        if self._plain:
+            self.operator._apply_block(X, out)
+        else:
+            self._balanced(self.operator._apply_block, X, out)
+
+    def measure(self, x: Array, product: Array) -> None:
+        """Fix `scale` from one unscaled product, unless it is fixed or this one tells nothing."""
+        if self._measured:
+            return
+        gain = self._norm(product) / (self._norm(x) or math.nan)
+        if 0 < gain < math.inf:
+            exponent = math.frexp(gain)[1]
+            self._measured, self._plain = True, abs(exponent) <= self.headroom
+            if not self._plain:
+                self.scale = math.ldexp(1.0, -max(exponent, -1022) // 2 * 2)
+
+    def _norm(self, x: Array) -> float:
         space = self.space
+        if x.size != space.length:
+            space = copy.copy(space)
+            space.length = x.size
+        return space.norm(x.reshape(-1))
+
+    def _balanced(self, product: Any, x: Array, out: Array) -> Any:
         if not self._measured:
             value = product(x, out)
-            gain = space.norm(out) / (space.norm(x) or math.nan)
-            exponent = math.frexp(gain)[1]  # 0 for zero, NaN and infinity
-            self._measured, self._plain = True, abs(exponent) <= 40
-            if self._plain:
+            self.measure(x, out)
+            if self.scale == 1:
                 return value
-            self._root = math.ldexp(1.0, -max(exponent, -1022) // 2)
-            self.scale, self._scaled_input = self._root**2, np.empty_like(x)
+        if x.size not in self._inputs:
+            self._inputs[x.size] = np.empty(x.size, x.dtype)
         # Half of the scale goes on each side, so that neither vector nears the end of the range.
-        space.assign(self._root, x, self._scaled_input)
-        value = product(self._scaled_input, out)
-        space.scale(self._root, out)
+        root, scaled = math.sqrt(self.scale), self._inputs[x.size]
+        vectors.assign(x.size, root, x.reshape(-1), scaled)
+        value = product(scaled.reshape(x.shape), out)
+        vectors.scale(out.size, root, out.reshape(-1))
         return value
 
 

@@ -14,18 +14,30 @@ from krylov.linear.system import Cycle, Method
 from operators.checks import require_square
 from operators.convert import as_operator
 
-_SHARED_PARAMETERS = """\
+_SQUARE = """\
 A : operator, shape (n, n)
     Anything that `as_operator` takes.
 b : array_like, shape (n,) or (n, k)
+"""
+_PRECONDITIONER = """\
 M : operator, callable, str or pair, optional
     A preconditioner, which approximates the inverse of A, or the name of one in `precond`.
     A pair ``(left, right)`` splits it.
+side : {"right", "left"}, optional
+    Where a single M is applied. The stopping test is the same for both.
+"""
+_RECTANGULAR = _SQUARE.replace("(n, n)", "(m, n)").replace("(n,) or (n, k)", "(m,) or (m, k)")
+_RECTANGULAR_PRECONDITIONER = """\
+M : operator, shape (n, n), optional
+    Makes ``A·M`` better conditioned than A. It needs an adjoint. Of several solutions, the one
+    found is then least in the norm of ``M⁻¹·x``.
+"""
+_CONTROLS = """\
 x0 : array_like, optional
     The starting guess; zero by default.
 rtol, atol : float, optional
     Stop once ``‖b - A·x‖ ≤ max(rtol·‖b‖, atol)``. The default `rtol` is 1e-8, or 1e-5 in
-    single precision.
+    single precision.{second_test}
 maxiter : int, optional
     The most steps to take, over all restarts; ``max(1000, 10·n)`` by default.
 callback : callable, optional
@@ -33,9 +45,11 @@ callback : callable, optional
 progress : bool, optional
     Show a bar that tracks the residual toward the tolerance.
 """
-_SIDE = """\
-side : {"right", "left"}, optional
-    Where a single M is applied. The stopping test is the same for both.
+_SECOND_TEST = """ Also stop once that residual r has
+    ``‖Aᴴ·r‖ ≤ ‖A‖₂·max(rtol·‖r‖, min(rtol, 4·eps)·‖b‖)``."""
+_DAMP = """\
+damp : float, optional
+    Minimize ``‖b - A·x‖² + damp²·‖x‖²`` instead.
 """
 _RETURNS = """\
 Returns
@@ -73,10 +87,20 @@ def linear_solver(**traits: Any) -> Callable[[Callable[..., Cycle]], LinearSolve
     return lambda setup: _publish(Method(setup.__name__, setup, **traits))
 
 
+def _takes_damp(method: Method) -> bool:
+    return method.least_squares and not method.consistent
+
+
+def _takes_side(method: Method) -> bool:
+    return method.takes_M and not _takes_damp(method)
+
+
 def _publish(method: Method) -> LinearSolver:
     own = list(inspect.signature(method.setup).parameters.values())[1:]
-    if not method.applies_M:
+    if _takes_side(method):
         own.append(inspect.Parameter("side", inspect.Parameter.KEYWORD_ONLY, default="right"))
+    if _takes_damp(method):
+        own.append(inspect.Parameter("damp", inspect.Parameter.KEYWORD_ONLY, default=0.0))
     known = {parameter.name for parameter in own}
 
     def solver(
@@ -96,14 +120,17 @@ def _publish(method: Method) -> LinearSolver:
             raise TypeError(f"{method.name}() got an unexpected keyword argument {min(unknown)!r}")
         controls = Controls(rtol, atol, maxiter, callback, progress)
         A = as_operator(A)
-        require_square(A.shape, method.name)
+        if not method.least_squares:
+            require_square(A.shape, method.name)
         preconditioners = as_preconditioners(M, A, options.pop("side", "right"))
         b, x0, dtype = as_right_hand_side(A, b, x0, *preconditioners)
         driver = Driver(method, A, preconditioners, dtype, options)
         return warn_if_failed(driver.solve(b, x0, controls))
 
     shared = inspect.signature(solver)
-    signature = shared.replace(parameters=[*list(shared.parameters.values())[:-1], *own])
+    absent = {"options"} if method.takes_M else {"options", "M"}
+    common = [parameter for parameter in shared.parameters.values() if parameter.name not in absent]
+    signature = shared.replace(parameters=[*common, *own])
     functools.update_wrapper(solver, method.setup, ("__module__", "__name__", "__qualname__"))
     vars(solver).update(__signature__=signature, _method=method)
     solver.__doc__ = _documentation(method)
@@ -115,5 +142,10 @@ def _documentation(method: Method) -> str:
     heading = "Parameters\n----------\n"
     text, examples, rest = inspect.cleandoc(method.setup.__doc__ or "").partition("Examples\n")
     summary, _, own = text.partition(heading)
-    parameters = _SHARED_PARAMETERS + ("" if method.applies_M else _SIDE) + (own or "\n")
-    return summary + heading + parameters + _RETURNS + examples + rest
+    parameters = _RECTANGULAR if method.least_squares else _SQUARE
+    if method.takes_M:
+        parameters += _PRECONDITIONER if _takes_side(method) else _RECTANGULAR_PRECONDITIONER
+    parameters += _CONTROLS.format(second_test=_SECOND_TEST if method.least_squares else "")
+    if _takes_damp(method):
+        parameters += _DAMP
+    return summary + heading + parameters + (own or "\n") + _RETURNS + examples + rest

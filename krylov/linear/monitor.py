@@ -19,6 +19,8 @@ class Step:
         The method's estimate of ``‖b - A·x‖``.
     x : ndarray
         The iterate, as a new array. It is formed on request, and only during the callback.
+    column : int or None
+        Which column of a 2-D ``b`` this is about; each has steps of its own.
 
     Examples
     --------
@@ -28,9 +30,13 @@ class Step:
     """
 
     def __init__(
-        self, iteration: int, residual_norm: float, iterate: Callable[[], np.ndarray]
+        self,
+        iteration: int,
+        residual_norm: float,
+        iterate: Callable[[], np.ndarray],
+        column: int | None = None,
     ) -> None:
-        self.iteration, self.residual_norm = iteration, residual_norm
+        self.iteration, self.residual_norm, self.column = iteration, residual_norm, column
         self._iterate: Callable[[], np.ndarray] | None = iterate
 
     @property
@@ -47,9 +53,16 @@ class Monitor:
     """Keeps the history, and tells the callback and the bar about each step."""
 
     def __init__(
-        self, controls: Controls, label: str, start: float, target: float, rank: int
+        self,
+        controls: Controls,
+        label: str,
+        column: int | None,
+        start: float,
+        target: float,
+        rank: int,
     ) -> None:
-        self.history = [start]
+        self.history, self._column = [start], column
+        label = label if column is None else f"{label}, column {column}"
         self._callback = controls.callback
         self._bar = ProgressBar(label, start, target) if controls.progress and rank == 0 else None
         self.watched = self._callback is not None or self._bar is not None
@@ -64,7 +77,7 @@ class Monitor:
             self._bar.show(self.iterations, self.history[-1])
         if self._callback is None:
             return False
-        step = Step(self.iterations, self.history[-1], iterate)
+        step = Step(self.iterations, self.history[-1], iterate, self._column)
         try:
             answer = self._callback(step)
         except StopIteration:
@@ -79,3 +92,4 @@ class Monitor:
         if self._bar is not None:
             self._bar.show(self.iterations, residual_norm)
             self._bar.close()
+            self._bar = None

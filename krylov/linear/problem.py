@@ -58,6 +58,11 @@ def as_preconditioners(M: Any, A: Form, side: str) -> tuple[Form | None, Form | 
 
 def _as_preconditioner(M: Any, A: Form, n: int) -> Form | None:
     if isinstance(M, str):
+        if A.shape[0] != A.shape[1] and A.comm is None:
+            raise ValueError(
+                f"M={M!r} needs a square matrix; pass an operator, such as a Diagonal of the "
+                "reciprocal column norms"
+            )
         require_choice(M, PRECONDITIONERS, "a preconditioner's name")
         return getattr(precond, M)(A)
     return None if M is None else as_operator(M, (n, n), name="M")

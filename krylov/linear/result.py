@@ -18,6 +18,7 @@ class Result:
         Shaped like ``b``. It is finite, and no worse than the starting guess, even on failure.
     converged : bool
         Whether ``‖b - A·x‖ ≤ max(rtol·‖b‖, atol)``, on a residual recomputed from `x`.
+        A least-squares method also accepts a small `normal_residual_norm`.
     reason : Reason
         Why the method stopped.
     method : str
@@ -28,6 +29,9 @@ class Result:
         Products of A or its adjoint with a vector, the checks included.
     residual_norm, rhs_norm, relative_residual : float
         The recomputed ``‖b - A·x‖``, ``‖b‖`` and their ratio; one per column if ``b`` is 2-D.
+    normal_residual_norm : float or None
+        From a least-squares method, the recomputed ``‖Aᴴ·(b - A·x)‖``. With `damp`, this and
+        the other norms belong to A stacked on ``damp·I``, and b on zeros.
     history : ndarray, shape (iterations + 1,) or (iterations + 1, columns)
         The residual norm at the start and after each step: the method's own estimate, but
         the recomputed value at each restart and at the end.
@@ -50,6 +54,7 @@ class Result:
     residual_norm: Any
     rhs_norm: Any
     history: np.ndarray
+    normal_residual_norm: Any = None
     attempts: tuple[Any, ...] = ()
 
     @property
@@ -67,19 +72,22 @@ class Result:
         )
 
 
-def side_by_side(columns: list[Result], x: np.ndarray, method: str) -> Result:
-    """One result from those of the columns of `x`."""
+def side_by_side(columns: list[Result], x: np.ndarray, method: str, matvecs: int) -> Result:
+    """One result from those of the columns, whose solutions are copied into `x`."""
     iterations = max((column.iterations for column in columns), default=0)
     history = np.empty((iterations + 1, len(columns)))
     for j, column in enumerate(columns):
+        x[:, j] = column.x
         history[:, j] = np.pad(column.history, (0, iterations - column.iterations), "edge")
+    normal = [column.normal_residual_norm for column in columns]
     return Result(
         x=x,
         reason=next((c.reason for c in columns if not c.converged), Reason.CONVERGED),
         method=method,
         iterations=iterations,
-        matvecs=sum(column.matvecs for column in columns),
+        matvecs=matvecs,
         residual_norm=np.array([column.residual_norm for column in columns]),
         rhs_norm=np.array([column.rhs_norm for column in columns]),
         history=history,
+        normal_residual_norm=None if None in normal else np.array(normal),
     )

@@ -5,12 +5,15 @@ space and returns a generator function ``cycle(x, r)``. A cycle solves ``system.
 ``x = 0``, for an `r` of norm near 1 that it may overwrite. It yields its estimate of the residual
 norm after each step, and may be abandoned at any yield. It returns None to ask for a restart, or
 the `Reason` why it cannot go on. Everything else is the driver's job.
+
+A method for several columns at once has a second set-up function, whose ``cycle(X, R, goals)``
+does the same for blocks, and yields an array of estimates.
 """
 
 import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,23 +21,52 @@ from krylov.linear.action import Action, Narrowed
 from krylov.reason import Reason
 from operators.chain import Chain
 from operators.form import Form
-from operators.space import VectorSpace
+from operators.space import space_for
 
 Array = np.ndarray
 Steps = Generator[float, None, Reason | None]
 Cycle = Callable[[Array, Array], Steps]
+BlockSteps = Generator[Array, None, Reason | None]
+BlockCycle = Callable[[Array, Array, Array], BlockSteps]
 
 
 @dataclass(frozen=True)
 class Method:
-    """A method, and what the driver must know about it."""
+    """A method, and what the driver and anyone who chooses a method must know about it.
+
+    `preconditioning` is "folded" if the driver multiplies M into ``system.A`` on either side,
+    "own" if the method applies ``system.M`` itself, and "flexible" if it does so on the right
+    only, where M may then vary.
+    """
 
     name: str
     setup: Callable[..., Cycle]
-    applies_M: bool = False  # otherwise the driver folds M into system.A, on either side
+    block_setup: Callable[..., BlockCycle] | None = None
+    preconditioning: Literal["folded", "own", "flexible", "none"] = "folded"
+    hermitian: bool = False  # needs a Hermitian A, and a Hermitian definite M
+    definite: bool = False
+    saddle_point: bool = False
     needs_adjoint: bool = False
-    balance: bool = True  # false if the iterates depend on the scale of A or M
+    needs_entries: bool = False
+    least_squares: bool = False  # takes a rectangular A
+    consistent: bool = False  # but only with a b in its range
+    recycles: bool = False  # takes `recycle`
     patience: int = 3  # cycles in a row without a better residual, before giving up
+
+    @property
+    def takes_M(self) -> bool:
+        return self.preconditioning != "none"
+
+
+@dataclass
+class Estimates:
+    """What a least-squares method knows after a step, beside the residual norm."""
+
+    gradient: float = math.inf  # ‖Aᴴ·r‖
+    solution: float = 0.0  # ‖x‖
+    frobenius: float = 0.0  # the norm of A on the subspace so far
+    condition: float = 0.0
+    variance: Array | None = None  # if set, lsqr adds the diagonal of (AᴴA)⁻¹ to it
 
 
 class System:
@@ -42,45 +74,83 @@ class System:
 
     Attributes
     ----------
-    space : VectorSpace
+    space, domain : VectorSpace
+        Those of residuals and of solutions; the same one, except in least squares.
     A : Action
-        The matrix, with the preconditioners folded in unless the method applies M itself.
+        The matrix, with the preconditioners that the method does not apply folded in.
     M : Action or None
-        The preconditioner, for a method that applies it.
-    pending : callable or None
-        A cycle that delays updating x sets this to a function that adds the missing part to
-        the vector that it is given.
+        The preconditioner that the method applies.
+    matrix, preconditioner : Form
+        A and M as they came, for a set-up that needs entries or a spectrum.
+    goal : float
+        The estimate at which the driver will end this cycle.
+    pending, finish : callable or None
+        A cycle that delays updating x sets `pending` to a function that adds the missing part to
+        the vector that it is given. If it sets `finish`, that is called instead for the last
+        time, and may keep what the cycle has learnt.
     setbacks : int
-        How many cycles of this solve have broken down or diverged.
+        How many cycles of this solve have broken down, diverged or misled.
+    drifted : bool
+        Whether the last cycle claimed a convergence that the true residual denied.
     """
 
     def __init__(
-        self, method: Method, space: VectorSpace, A: Form, left: Form | None, right: Form | None
+        self, method: Method, A: Form, left: Form | None, right: Form | None, dtype: np.dtype
     ) -> None:
-        def prepared(M: Form | None) -> Form | None:
-            M = M and M._tuned(method.needs_adjoint)
-            return M if M is None or np.can_cast(M.dtype, space.dtype) else Narrowed(M, space.dtype)
-
-        self.space = space
-        self.left, self.right = prepared(left), prepared(right)
-        self.M: Action | None = None
-        if method.applies_M:
-            if M := _product(self.right, self.left):
-                self.M = Action(M, space, method.balance)
-            self.left = self.right = None
-        folded = _product(self.left, A._tuned(method.needs_adjoint), self.right)
-        self.A = Action(folded, space, method.balance)
+        self.method, self.matrix = method, A
+        self.space = space = space_for(A, dtype)
+        self.domain = space_for(A, dtype, 1) if method.least_squares else space
+        self.left, self.right, M = left and self.fitted(left), right and self.fitted(right), None
+        if method.preconditioning == "own":
+            self.left, self.right, M = None, None, _product(self.right, self.left)
+        elif method.preconditioning == "flexible":
+            self.right, M = None, self.right
+        self.preconditioner: Form | None = M
+        self.M = None if M is None else Action(M, space)
+        tuned = A._tuned(method.needs_adjoint)
+        self.A = Action(_product(self.left, tuned, self.right), space)
+        self.work: Any = space.empty() if self.left else None
+        self.domain_work: Any = self.work
+        if self.right and (self.work is None or self.domain is not space):
+            self.domain_work = self.domain.empty()
         self.pending: Callable[[Array], None] | None = None
-        self.setbacks = 0
+        self.finish: Callable[[Array], None] | None = None
+        self.goal, self.setbacks, self.drifted = 0.0, 0, False
+        self.estimates = Estimates()
+        self.norms: tuple[float, float] | None = None  # of `matrix` and `A`, once estimated
         # An inner product of unit vectors that is below this is no more than rounding noise.
         self.noise = space.eps / math.sqrt(space.size or 1)
 
+    def fitted(self, M: Form) -> Form:
+        """A preconditioner made ready for many products with vectors of this dtype."""
+        M, dtype = M._tuned(self.method.needs_adjoint), self.space.dtype
+        if M.dtype.kind == "c" != dtype.kind:
+            raise TypeError("the preconditioner is complex, but the system is real; make b complex")
+        return M if np.can_cast(M.dtype, dtype) else Narrowed(M, dtype)
+
     def choose_shadow(self, r: Array, shadow: Array) -> None:
         """Start a two-sided method from `r` itself, or at random once that has gone wrong."""
+        space = self.space
         if self.setbacks:
-            self.space.randomize(shadow, self.setbacks)
+            space.randomize(shadow, self.setbacks)
+        elif self.right and self.method.needs_adjoint:
+            # For Hermitian A and M, this makes the shadow sequence mirror the first.
+            self.right._apply_adjoint(r, shadow)
+            normalize(space, shadow, space.norm(shadow))
         else:
-            self.space.assign(1.0, r, shadow)
+            space.assign(1.0, r, shadow)
+
+
+def unit_near(size: float) -> float:
+    """A power of two near `size`, whose reciprocal exists; dividing by it rounds nothing."""
+    return math.ldexp(1.0, min(1023, max(-1022, math.frexp(size)[1])))
+
+
+def normalize(space: Any, r: Array, norm: float) -> float:
+    """Divide `r` by a power of two near its `norm`, and return that power."""
+    unit = unit_near(norm)
+    space.scale(1 / unit, r)
+    return unit
 
 
 def _product(*factors: Form | None) -> Any:

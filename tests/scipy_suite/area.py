@@ -58,7 +58,7 @@ def substituted(substitutions):
     """Apply the substitutions, and seed the global generator that some of the tests draw from."""
     state = np.random.get_state()  # noqa: NPY002
     with contextlib.ExitStack() as stack:
-        stack.callback(np.random.set_state, state)  # noqa: NPY002
+        stack.callback(np.random.set_state, state)
         np.random.seed(0)  # noqa: NPY002
         for module, name, ours in substitutions:
             stack.enter_context(mock.patch.object(module, name, ours))

@@ -1,5 +1,8 @@
 """BiCGSTAB (van der Vorst, 1992)."""
 
+import math
+from typing import Any
+
 from krylov.linear.define import linear_solver
 from krylov.linear.system import Array, Cycle, Steps, System
 from krylov.reason import Reason
@@ -38,6 +41,18 @@ def _redirect(
         p[i] = r[i] + beta * (p[i] - omega * v[i])
 
 
+def stabilizing_step(overlap: Any, t_square: float, s_square: float) -> Any:
+    """The omega that minimizes ``‖s - omega·t‖``, given tᴴ·s, unless that is all but zero.
+
+    The next step divides by omega (Sleijpen and van der Vorst, 1995).
+    """
+    if not t_square:
+        return 0 * overlap
+    if abs(overlap) < 1e-3 * math.sqrt(t_square) * math.sqrt(s_square):
+        return 0.7 * math.sqrt(s_square / t_square) + 0 * overlap
+    return overlap / t_square
+
+
 @linear_solver(patience=5)
 def bicgstab(system: System) -> Cycle:
     """Solve a general square system by stabilized biconjugate gradients.
@@ -59,25 +74,25 @@ def bicgstab(system: System) -> Cycle:
     def cycle(x: Array, r: Array) -> Steps:
         system.choose_shadow(r, shadow)
         rho, shadow_square = space.dot_and_square(shadow, r)
-        noise = system.noise * shadow_square**0.5
+        noise = system.noise * math.sqrt(shadow_square)
         space.assign(1.0, r, p)
         while True:
             A(p, v)
             sigma, v_square = space.dot_and_square(v, shadow)
-            if abs(sigma) <= noise * v_square**0.5:
+            if rho == 0 or abs(sigma) <= noise * math.sqrt(v_square):
                 return Reason.BREAKDOWN
             alpha = rho / sigma.conjugate()
             s_square = space.axpby_square(-alpha, v, 1.0, r)
+            if math.sqrt(s_square) <= system.goal:  # half a step is enough
+                space.axpby(alpha, p, 1.0, x)
+                yield math.sqrt(s_square)
+                return None
             A(r, t)
-            overlap, t_square = space.dot_and_square(t, r)
-            omega = overlap / t_square if t_square else 0 * overlap
-            if abs(overlap) < 1e-3 * (t_square * s_square) ** 0.5:
-                # The next step divides by omega (Sleijpen and van der Vorst, 1995).
-                omega = 0.7 * (s_square / t_square) ** 0.5 + 0 * overlap
+            omega = stabilizing_step(*space.dot_and_square(t, r), s_square)
             previous = rho
             rho, square = space.reduce(_update(n, alpha, omega, p, t, shadow, x, r))
-            yield square**0.5
-            if omega == 0 or abs(rho) <= noise * square**0.5:
+            yield math.sqrt(square)
+            if omega == 0 or abs(rho) <= noise * math.sqrt(square):
                 return Reason.BREAKDOWN
             _redirect(n, (rho / previous) * (alpha / omega), omega, r, v, p)
 

@@ -1,11 +1,13 @@
 """Conjugate residuals (Stiefel, 1955)."""
 
+import math
+
 from krylov.linear.define import linear_solver
 from krylov.linear.system import Array, Cycle, Steps, System
 from krylov.reason import Reason
 
 
-@linear_solver(applies_M=True)
+@linear_solver(preconditioning="own", hermitian=True)
 def cr(system: System) -> Cycle:
     """Solve a Hermitian system by conjugate residuals.
 
@@ -37,7 +39,7 @@ def cr(system: System) -> Cycle:
             if sigma / first < 0:
                 return Reason.INDEFINITE_PRECONDITIONER
             alpha = rho / sigma
-            yield space.advance(alpha, p, q, x, r) ** 0.5
+            yield math.sqrt(space.advance(alpha, p, q, x, r))
             if M:
                 space.axpby(-alpha, w, 1.0, z)
             previous, rho = rho, A.with_dot(z, w).real

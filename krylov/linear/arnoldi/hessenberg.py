@@ -39,28 +39,35 @@ def _back_substitute(R: Array, y: Array) -> None:
 class HessenbergLeastSquares:
     """Minimizes ‖beta·e₁ - H·y‖ for an upper Hessenberg H that arrives a column at a time."""
 
-    def __init__(self, capacity: int, dtype: np.dtype, eps: float) -> None:
+    def __init__(self, capacity: int, dtype: np.dtype) -> None:
         self._R = np.empty((capacity, capacity), dtype)  # row j holds column j
         self._cosines, self._sines = np.empty(capacity, dtype), np.empty(capacity)
-        self._g, self._eps = np.empty(capacity + 1, dtype), eps
-        self.start(0.0)
+        self._g = np.empty(capacity + 1, dtype)
+        self.start(0.0, 0.0)
 
-    def start(self, beta: float) -> None:
-        """Forget all columns."""
+    def start(self, beta: float, tolerance: float) -> None:
+        """Forget all columns. One will count as dependent if it is so to this `tolerance`."""
+        self._tolerance = tolerance
         self._g[0], self.columns, self._largest = beta, 0, 0.0
 
     def append(self, h: Array, below: float) -> float | None:
         """Add the column (h, below) and return the least residual; None if it is dependent."""
-        residual, length = _append(
-            self._R, self._cosines, self._sines, self._g, h, below, self._eps * self._largest
-        )
+        floor = self._tolerance * self._largest
+        residual, length = _append(self._R, self._cosines, self._sines, self._g, h, below, floor)
         if residual < 0:
             return None
         self.columns, self._largest = len(h), max(self._largest, length)
         return residual
 
-    def solution(self) -> Array:
-        """The minimizer y."""
+    @property
+    def cosine(self) -> float:
+        """The ratio of the least residual to that of the square system."""
+        return abs(complex(self._cosines[self.columns - 1]))
+
+    def solution(self, square: bool = False) -> Array:
+        """The minimizer y, or the solution of the `square` system that lacks the last row."""
         y = self._g[: self.columns].copy()
+        if square:
+            y[-1] /= self.cosine * self.cosine
         _back_substitute(self._R, y)
         return y

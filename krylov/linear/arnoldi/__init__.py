@@ -1,0 +1,1 @@
+"""Methods for general matrices that orthogonalize a basis: the family of GMRES."""

@@ -1,0 +1,1 @@
+"""Methods for general matrices that keep residuals orthogonal to a shadow space."""

@@ -1,0 +1,1 @@
+"""Methods for Hermitian matrices, with short recurrences."""

@@ -1,0 +1,1 @@
+"""Methods for rectangular and singular matrices."""

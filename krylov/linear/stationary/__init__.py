@@ -1,0 +1,1 @@
+"""Methods whose steps are fixed in advance, and need no inner products."""
