@@ -24,7 +24,7 @@ class Matching:
     unit_diagonal : bool
         Whether that matrix has modulus 1 all along its diagonal. It does unless the scales
         for this would overflow, as for a long bidiagonal matrix with a weak diagonal. They
-        then give each row and each column a largest entry of 1 instead.
+        then give each row and each column a largest entry of 1, as far as the range allows.
     """
 
     order: np.ndarray
