@@ -1,0 +1,158 @@
+"""Reading a matrix or a vector from a file of any supported kind."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from operators.checks import as_numbers, require_finite, require_memory
+from operators.convert import as_csr
+from operators.files.contents import Contents, list_contents
+from operators.files.faults import BadFileError, NotInFileError, within
+from operators.files.source import read_all
+
+
+def read_matrix(path: str | os.PathLike[str], *, name: str | None = None) -> Any:
+    """Read a matrix from a file, whose format is found from its content.
+
+    The formats are Matrix Market, Harwell-Boeing, Rutherford-Boeing, .npz, .npy and MATLAB's
+    .mat, plain or compressed by gzip, bzip2 or xz, and tar or zip archives such as those of the
+    SuiteSparse collection. Nothing is unpickled, or unpacked to disk. Memory: about four times
+    the uncompressed file.
+
+    Parameters
+    ----------
+    path : str or path
+    name : str, optional
+        Which array to read from a file with several. By default "A", or else the only matrix.
+
+    Returns
+    -------
+    scipy.sparse.csr_array or ndarray
+        Sparse or dense, as the file is. Both triangles of a symmetric matrix are filled in,
+        duplicates are summed and explicit zeros kept. Integers and patterns become float64.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, truncated or ambiguous, holds NaN or infinity, or claims more
+        than 10⁹ rows or columns or 10¹¹ entries. The message gives the line and the cause.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import krylov
+    >>> banner = "%%MatrixMarket matrix coordinate real symmetric\\n"
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "A.mtx")
+    ...     _ = path.write_text(banner + "2 2 1\\n2 1 5D-1")
+    ...     krylov.read_matrix(path).toarray()
+    array([[0. , 0.5],
+           [0.5, 0. ]])
+    """
+    with within(str(path)):
+        contents = _open(path, plain_text=False)
+        _, A = _choose(contents, name, "A", "matrix", _is_matrix)
+        if A.ndim != 2:
+            raise NotInFileError(f"the array has shape {A.shape}, so it is not a matrix")
+        return _checked(A)
+
+
+def read_vector(path: str | os.PathLike[str], *, name: str | None = None) -> np.ndarray:
+    """Read a vector from plain text, or from any file that `read_matrix` takes.
+
+    From a Harwell-Boeing file or a SuiteSparse archive, this reads the right-hand side that is
+    stored with the matrix. Memory: about four times the uncompressed file.
+
+    Parameters
+    ----------
+    path : str or path
+    name : str, optional
+        Which array to read from a file with several. By default "b", or else the only vector.
+        A stored solution is "x", and a Harwell-Boeing file's starting guess is "x0".
+
+    Returns
+    -------
+    ndarray
+        Of shape (n,) for a single row or column, and (n, k) for several columns.
+
+    Raises
+    ------
+    ValueError
+        As for `read_matrix`, and if the file holds no vector.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import krylov
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "b.txt")
+    ...     _ = path.write_text("# loads\\n1.5\\n-2\\n")
+    ...     krylov.read_vector(path)
+    array([ 1.5, -2. ])
+    """
+    with within(str(path)):
+        contents = _open(path, plain_text=True)
+        chosen, x = _choose(contents, name, "b", "vector", _is_vector)
+        if x.ndim > 2:
+            raise NotInFileError(f"the array has shape {x.shape}, so it is not a vector")
+        if not chosen and _is_matrix(x) and sp.issparse(x):
+            raise NotInFileError(f"the file holds a {x.shape[0]} x {x.shape[1]} matrix, no vector")
+        x = _checked(x)
+        if sp.issparse(x):
+            size = x.shape[0] * x.shape[1] * x.dtype.itemsize
+            require_memory(size, "a dense copy", "read it with read_matrix")
+            x = x.toarray()
+        return x.reshape(-1) if x.ndim == 0 or 1 in x.shape else x
+
+
+def _open(path: str | os.PathLike[str], plain_text: bool) -> Contents:
+    with Path(path).expanduser().open("rb") as stream:
+        return list_contents(read_all(stream), plain_text)
+
+
+def _is_matrix(array: Any) -> bool:
+    return array.ndim == 2 and min(array.shape) > 1
+
+
+def _is_vector(array: Any) -> bool:
+    return array.ndim in (1, 2) and max(array.shape) > 1 and not _is_matrix(array)
+
+
+def _choose(
+    contents: Contents, name: str | None, usual: str, what: str, fits: Callable[[Any], bool]
+) -> tuple[str, Any]:
+    """The array called `name`; by default the one called `usual`, or the only one that fits."""
+    wanted = usual if name is None else name
+    found = [key for key in contents if key == wanted]
+    found = found or [key for key in contents if key.endswith(f".{wanted}")]
+    if not found and name is None:
+        if len(contents) == 1 and (what == "matrix" or "" in contents):
+            found = list(contents)
+        else:
+            found = [key for key, read in contents.items() if fits(read())]
+            # A solution or a list of coordinates beside a matrix is no right-hand side.
+            if what == "vector" and any(_is_matrix(read()) for read in contents.values()):
+                found = []
+    if len(found) == 1:
+        return found[0], contents[found[0]]()
+    names = ", ".join(map(repr, filter(None, found or contents)))
+    if found:
+        raise BadFileError(f"the {what} could be any of {names}; choose with name=")
+    missing = f"no {what} {wanted!r}" if name or contents else "no arrays of numbers"
+    raise NotInFileError(f"the file holds {missing}" + f"; name= can choose {names}" * bool(names))
+
+
+def _checked(array: Any) -> Any:
+    """`array` as finite floating-point numbers, in sorted rows if it is sparse."""
+    try:
+        if sp.issparse(array):
+            return as_csr(array, "the matrix")._view()
+        array = as_numbers(array, "the array")
+        require_finite(np.atleast_1d(array), "the array")
+    except (TypeError, ValueError) as error:
+        raise BadFileError(str(error)) from None
+    return np.asarray(array, order="C")

@@ -1,0 +1,78 @@
+"""From the bytes on disk to the bytes that a parser sees."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+from typing import Any
+
+from operators.checks import require_memory
+from operators.files.faults import BadFileError, blaming
+
+_COMPRESSIONS: dict[bytes, tuple[str, Any]] = {
+    rb"\x1f\x8b": ("gzip", gzip.open),
+    rb"BZh[1-9](1AY&SY|\x17rE8P)": ("bzip2", bz2.open),
+    rb"\xfd7zXZ\x00": ("xz", lzma.open),
+}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16's mark, with which it begins
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_LOOKALIKES = {"\ufeff": "", "\u00a0": " ", "\u2212": "-"}
+
+
+def require_room(size: int) -> None:
+    """Refuse content whose parsing, at about four times its size, would exhaust the memory."""
+    require_memory(4 * size, "reading the content", "use a machine with more memory")
+
+
+def read_all(stream: Any) -> bytes:
+    """The rest of a binary stream, which may expand without end."""
+    content = io.BytesIO()
+    while piece := stream.read(1 << 24):
+        content.write(piece)
+        require_room(content.tell())
+    return content.getvalue()
+
+
+def decompressed(content: bytes) -> bytes:
+    """`content` without its compression, if it has any."""
+    for _ in range(2):  # some web servers compress a compressed file again
+        for magic, (name, open_stream) in _COMPRESSIONS.items():
+            if re.match(magic, content):
+                with blaming(f"{name} data"), open_stream(io.BytesIO(content)) as stream:
+                    content = read_all(stream)
+                break
+    return content
+
+
+def as_text(content: bytes) -> bytes:
+    """Text in any common encoding, as bytes that agree with ASCII and end lines with LF.
+
+    Only comments and titles have other letters, so a legacy code page need not be known.
+    """
+    if encoding := _wide_encoding(content):
+        try:
+            content = content.decode(encoding).encode()
+        except UnicodeDecodeError as error:
+            line = content[: error.start].decode(encoding, "replace").count("\n") + 1
+            raise BadFileError(f"the {encoding} text is damaged or truncated", line) from None
+    if not content.isascii():
+        for fancy, plain in _LOOKALIKES.items():
+            content = content.replace(fancy.encode(), plain.encode())
+    if b"\r" in content:
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return content.removesuffix(b"\x1a")  # DOS marks the end of a file
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    if re.match(rb"([^\0]\0){2}", content):
+        return "utf-16-le"
+    return "utf-16-be" if re.match(rb"(\0[^\0]){2}", content) else None
