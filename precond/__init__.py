@@ -5,10 +5,19 @@ from typing import TYPE_CHECKING
 from operators.exports import export_lazily
 
 if TYPE_CHECKING:
+    from precond.amg import *
     from precond.amg import amg
-    from precond.incomplete.cholesky import ic
-    from precond.incomplete.lu import ilu
+    from precond.approximate_inverse import fsai, spai
+    from precond.block_jacobi import block_jacobi
+    from precond.chebyshev import chebyshev
+    from precond.incomplete.cholesky import ic, ict
+    from precond.incomplete.factorization import IncompleteFactorization
+    from precond.incomplete.lu import ilu, ilut
     from precond.jacobi import jacobi
     from precond.preconditioner import Preconditioner
+    from precond.relaxation import gauss_seidel, ssor
+    from precond.saddle_point import block_diagonal, block_triangular
+    from precond.schur import SchurComplement
+    from precond.schwarz import schwarz
 
 __all__ = export_lazily(__name__)

@@ -5,7 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from operators.band import Band
 from operators.csr import CSR
+from operators.form import Form
+from operators.full import Full
 from operators.jit import kernel, span
 
 Array = np.ndarray
@@ -50,24 +53,54 @@ def unit_of(values: Array) -> float:
     return math.ldexp(0.5, math.frexp(largest)[1]) if largest else 1.0
 
 
+def phases(values: Array) -> Array:
+    """The signs of `values`, with 1 for a zero."""
+    return np.where(values == 0, 1, np.sign(values))
+
+
+@kernel
+def _rescale(
+    indptr: Array, indices: Array, data: Array, left: Array, right: Array, out: Array
+) -> None:
+    for i in range(len(left)):
+        for k in span(indptr[i], indptr[i + 1]):
+            out[k] = (data[k] * left[i]) * right[np.uintp(indices[k])]
+
+
+def rescaled(A: CSR, left: Array, right: Array, overwrite: bool = False) -> CSR:
+    """``diag(left)·A·diag(right)`` for real scales, on the pattern of `A`, which is shared."""
+    data = A.data if overwrite else np.empty_like(A.data)
+    _rescale(A.indptr, A.indices, A.data, np.asarray(left, float), np.asarray(right, float), data)
+    return with_values(A, data)
+
+
 def selected(A: CSR, keep: Array) -> CSR:
     """The stored entries where `keep` is true."""
-    places = np.flatnonzero(keep)
-    indptr = np.concatenate([[0], np.cumsum(keep, dtype=A.indptr.dtype)])[A.indptr]
-    return compressed(A.data[places], A.indices[places], indptr, A.shape[1])
+    kept = np.zeros(A.nnz + 1, A.indptr.dtype)
+    np.cumsum(keep, dtype=kept.dtype, out=kept[1:])
+    return compressed(A.data[keep], A.indices[keep], kept[A.indptr], A.shape[1])
 
 
-def strict_triangles(A: CSR) -> tuple[CSR, CSR]:
-    """Copies of the parts below and above the diagonal."""
-    rows = by_entry(A, np.arange(A.shape[0], dtype=A.indices.dtype))
-    return selected(A, A.indices < rows), selected(A, A.indices > rows)
+def row_numbers(A: CSR) -> Array:
+    """The row of each stored entry."""
+    return by_entry(A, np.arange(A.shape[0], dtype=A.indices.dtype))
+
+
+def sorted_rows(matrix: Any) -> CSR:
+    """Wrap a SciPy matrix of our own making, whose rows may be out of order."""
+    matrix = matrix.tocsr()
+    matrix.sum_duplicates()
+    return compressed(matrix.data, matrix.indices, matrix.indptr, matrix.shape[1])
 
 
 def submatrix(A: CSR, rows: Any, columns: Any) -> CSR:
     """``A[rows][:, columns]``, for slices or index arrays."""
-    part = A._view()[rows][:, columns]
-    part.sort_indices()
-    return compressed(part.data, part.indices, part.indptr, part.shape[1])
+    return sorted_rows(A._view()[rows][:, columns])
+
+
+def snapshot(A: Form) -> Form:
+    """`A` for many products; if it stores its entries, then safe from later changes to them."""
+    return (type(A)(A) if isinstance(A, CSR | Full | Band) else A)._tuned()
 
 
 class Pattern:
@@ -79,41 +112,3 @@ class Pattern:
     def matches(self, A: CSR) -> bool:
         """Whether `A` stores entries in just these places."""
         return np.array_equal(self._indptr, A.indptr) and np.array_equal(self._indices, A.indices)
-
-
-@kernel
-def _first_asymmetry(
-    indptr: Array, indices: Array, data: Array, allowed: Array, cursor: Array
-) -> tuple[int, int]:
-    # Rows are visited in order, so the search for each mirror image goes on where it stopped.
-    for i in range(len(allowed)):
-        for k in span(indptr[i], indptr[i + 1]):
-            j = indices[k]
-            place, end = cursor[j], indptr[j + 1]
-            while place < end and indices[place] < i:
-                place += 1
-            cursor[j] = place
-            gap = data[k]
-            if place < end and indices[place] == i:
-                gap -= np.conj(data[place])
-            if abs(gap) > allowed[i] * allowed[j]:
-                return i, np.int64(j)
-    return -1, -1
-
-
-def first_asymmetry(A: CSR, sizes: Array) -> tuple[int, int] | None:
-    """A place where `A` differs from Aᴴ by more than rounding in rows of these sizes explains."""
-    allowed = np.sqrt(sizes) * np.finfo(A.dtype).eps ** 0.25
-    place = _first_asymmetry(A.indptr, A.indices, A.data, allowed, A.indptr.copy())
-    return place if place[0] >= 0 else None
-
-
-def require_hermitian(A: CSR, sizes: Array, who: str, instead: str) -> None:
-    """Raise an error that locates an entry which its mirror image does not match."""
-    if place := first_asymmetry(A, sizes):
-        i, j = place
-        raise ValueError(
-            f"{who} needs a symmetric (Hermitian) matrix with both triangles stored, but "
-            f"A[{i}, {j}] is {A._view()[i, j]:.6g} and A[{j}, {i}] is {A._view()[j, i]:.6g}; "
-            f"use {instead}"
-        )

@@ -4,10 +4,13 @@ import functools
 
 import numpy as np
 
+from operators.chain import Chain
 from operators.csr import CSR
 from operators.form import Form
+from operators.permutation import Permutation
 from precond import sweeps
 from precond.schedule import Schedule, plan
+from reorder.graph import inverse_order
 
 Array = np.ndarray
 
@@ -43,3 +46,10 @@ class Factors(Form):
 
     def _apply_adjoint(self, x: Array, out: Array) -> None:
         (self if self.hermitian else self._adjoint)._apply(x, out)
+
+
+def unpermuted(inverse: Form, rows: Array | None, columns: Array | None) -> Form:
+    """An inverse of A, from that of ``A[rows][:, columns]``; None is the natural order."""
+    before = [] if rows is None else [Permutation(rows)]
+    after = [] if columns is None else [Permutation(inverse_order(columns))]
+    return Chain(*after, inverse, *before) if before or after else inverse

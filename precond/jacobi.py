@@ -11,7 +11,7 @@ from operators.diagonal import Diagonal
 from operators.errors import NoEntriesError
 from operators.form import Form
 from precond.entries import row_sizes
-from precond.preconditioner import Preconditioner, counted
+from precond.preconditioner import Preconditioner, replaced_pivots
 
 
 class InverseDiagonal(Diagonal):
@@ -31,7 +31,7 @@ class InverseDiagonal(Diagonal):
         super().__init__(1 / diagonal)
 
     def _details(self) -> str:
-        return f"{counted(self.replaced, 'zero pivot')} replaced" if self.replaced else ""
+        return replaced_pivots(self.replaced)
 
 
 class Jacobi(Preconditioner):

@@ -1,6 +1,6 @@
 """What all preconditioners share: a description, and updates for new values."""
 
-from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any, Self
 
 from operators.checks import require_square
@@ -54,16 +54,28 @@ class Preconditioner(Wrapper):
         return self
 
     def _tuned(self, adjoint: bool = False) -> Form:
-        return self._inner if self.comm is None else self
+        return self._inner._tuned(adjoint) if self.comm is None else self
 
     def _details(self) -> str:
         return self._inner._details()
 
 
-Builder = Callable[[Any], Any]
-"""A function from a matrix to its exact or approximate inverse, such as `ilu` or `decomp.lu`."""
+class Described(Wrapper):
+    """An operator with a description, and with whatever is worth keeping for an update."""
+
+    def __init__(self, inner: Form, *phrases: str, **kept: Any) -> None:
+        self._wrap(inner)
+        self._phrases, self.kept = phrases, SimpleNamespace(**kept)
+
+    def _details(self) -> str:
+        return ", ".join(filter(None, self._phrases))
 
 
 def counted(count: int, noun: str) -> str:
     """A count with its noun, for descriptions."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def replaced_pivots(count: int) -> str:
+    """What a description says about pivots that were too small to use."""
+    return f"{counted(count, 'pivot')} replaced" if count else ""

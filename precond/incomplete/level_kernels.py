@@ -64,9 +64,9 @@ def eliminate(
     stop: int,
     A: Rows,
     diagonal: Array,
-    sizes: Array,
     tiny: float,
     relaxation: float,
+    weights: Array,
     definite: bool,
     L: Rows,
     reciprocals: Array,
@@ -75,10 +75,11 @@ def eliminate(
     w: Array,
     seen: Array,
 ) -> int:
-    """Fill in the values of (I + L)·D·(I + U), row by row; return the first row not done.
+    """Fill in the values of (I + L)·D·(I + U), row by row; return `stop`, or -1 on breakdown.
 
-    A pivot within `tiny` of zero, relative to `sizes`, is replaced by that size. If `definite`,
-    a negative one ends the work. `diagonal` stands in for that of A.
+    A pivot within `tiny` of zero is replaced by 1. If `definite`, a negative one ends the work.
+    `diagonal` stands in for that of A. With a `relaxation` of 1, the product with the vector
+    `weights` is kept exact.
     """
     (ap, ai, ax), (lp, li, lx), (up, ui, ux) = A, L, U
     for i in range(start, stop):
@@ -98,16 +99,16 @@ def eliminate(
                 j = np.uintp(ui[p])
                 if seen[j] == i:
                     w[j] -= value * ux[p]
-                else:
-                    dropped += value * ux[p]
+                elif relaxation:
+                    dropped += value * ux[p] * weights[j]
         if relaxation:
-            w[i] -= relaxation * dropped
+            w[i] -= relaxation * dropped / weights[i]
         if definite:
             w[i] = w[i].real
-        if abs(w[i]) <= tiny * sizes[i]:
-            w[i], replaced[i] = sizes[i], True
+        if abs(w[i]) <= tiny:
+            w[i], replaced[i] = 1, True
         elif not abs(w[i]) < np.inf or (definite and w[i].real < 0):
-            return i
+            return -1
         reciprocals[i] = 1 / w[i]
         for k in span(up[i], up[i + 1]):
             ux[k] = w[np.uintp(ui[k])] * reciprocals[i]

@@ -1,38 +1,163 @@
-"""Incomplete LU factorization at zero fill."""
+"""Incomplete LU factorizations."""
 
 from typing import Any
 
 import numpy as np
 
-from operators.convert import as_csr
-from operators.errors import NotPositiveDefiniteError
-from operators.form import Form
-from precond.entries import row_sizes, strict_triangles
-from precond.factors import Factors
-from precond.incomplete.level_kernels import eliminate
-from precond.preconditioner import Preconditioner
+from operators.checks import as_count, as_tolerance, require_choice
+from operators.csr import CSR
+from precond.incomplete.arrangement import match_rows
+from precond.incomplete.factorization import IncompleteFactorization, Rule
+from precond.incomplete.levels import factor_on_pattern, fill_pattern
+from precond.incomplete.rows import Attempt
+from precond.incomplete.threshold import Dropping
+
+Array = np.ndarray
 
 
-class ILU(Preconditioner):
+class ByLevel(IncompleteFactorization):
+    """A factorization whose pattern is a level of fill."""
+
+    def __init__(self, A: Any, level: Any, ordering: Any, modified: Any) -> None:
+        self._level = as_count(level, "level")
+        super().__init__(A, ordering, modified)
+
+    def _analyze(self, B: CSR) -> Any:
+        return fill_pattern(B, self._level)
+
+    def _factor(self, B: CSR, diagonal: Array, rule: Rule, analysis: Any) -> Attempt | None:
+        return factor_on_pattern(B, diagonal, rule, analysis, self._hermitian)
+
+    def _settings(self) -> str:
+        return f"level {self._level}"
+
+
+class ByThreshold(IncompleteFactorization):
+    """A factorization that keeps the large entries."""
+
+    def __init__(self, A: Any, dropping: Dropping, ordering: Any, modified: Any) -> None:
+        self._dropping = dropping
+        # A shift far above what is dropped would waste the accuracy that was asked for.
+        self._first_shift = min(self._first_shift, max(dropping.drop_tol, 2.0**-34))
+        super().__init__(A, ordering, modified)
+
+    def _settings(self) -> str:
+        return str(self._dropping)
+
+
+class ILU(ByLevel):
     """What `ilu` returns."""
 
-    _definite = False
+    def __init__(self, A: Any, matching: bool | None, *settings: Any) -> None:
+        self._matching = matching
+        super().__init__(A, *settings)
 
-    def _build(self, A: Form) -> Form:
-        A = as_csr(A)
-        n, sizes = A.shape[0], row_sizes(A)
-        L, U = strict_triangles(A)
-        rows = [(T.indptr, T.indices, T.data) for T in (A, L, U)]
-        reciprocals, tiny = np.empty(n, A.dtype), 100 * float(np.finfo(A.dtype).eps)
-        for shift in (0, *2.0 ** np.arange(-10, 30)):
-            diagonal = (A.diagonal() + shift * sizes).astype(A.dtype)
-            work = np.zeros(n, bool), np.zeros(n, A.dtype), np.full(n, -1, A.indices.dtype)
-            rule = (diagonal, sizes, tiny, 0.0, self._definite)
-            if eliminate(0, n, rows[0], *rule, rows[1], reciprocals, rows[2], *work) == n:
-                return Factors(L, reciprocals, U)
-        raise NotPositiveDefiniteError("no shift gives an incomplete factorization")
+    def _match(self, A: CSR) -> tuple[Array | None, Array, Array]:
+        return match_rows(A, self._matching, float(np.finfo(A.dtype).eps) ** 0.5)
 
 
-def ilu(A: Any) -> Preconditioner:
-    """Incomplete LU factorization on the pattern of `A`."""
-    return ILU(A)
+class ILUT(ByThreshold):
+    """What `ilut` returns."""
+
+    def __init__(
+        self, A: Any, matching: bool | None, pivot_threshold: float, *settings: Any
+    ) -> None:
+        self._matching, self._pivot_threshold = matching, pivot_threshold
+        super().__init__(A, *settings)
+
+    def _match(self, A: CSR) -> tuple[Array | None, Array, Array]:
+        return match_rows(A, self._matching, 0.1)
+
+    def _factor(self, B: CSR, diagonal: Array, rule: Rule, analysis: Any) -> Attempt | None:
+        return self._dropping.lu(B, diagonal, rule, self._pivot_threshold)
+
+
+def ilu(
+    A: Any,
+    *,
+    level: int = 0,
+    modified: bool | float = False,
+    ordering: Any = "natural",
+    matching: bool | None = None,
+) -> IncompleteFactorization:
+    """Incomplete LU factorization by level of fill; by default, on the pattern of `A`.
+
+    A first choice for unsymmetric matrices from PDEs, and quick to update. For harder ones
+    use `ilut`. A zero pivot is replaced, and unstable factors are cured by a shift of the
+    diagonal; the result reports both. Memory: a copy of `A` at level 0, twice that once the
+    adjoint is used, and more with each level.
+
+    Parameters
+    ----------
+    A : square matrix with entries
+    level : int, optional
+        Keep the fill that arises through at most this many eliminated unknowns.
+    modified : bool or float, optional
+        Add what is dropped to the diagonal, so that the row sums of `A` are kept (Gustafsson,
+        1978). It pays for diffusion problems. A number below 1 adds that share.
+    ordering : {"natural", "rcm", "amd", "nested_dissection", "color"} or array, optional
+        The order of elimination, applied to both rows and columns.
+    matching : bool, optional
+        First permute the rows to put large entries on the diagonal. By default this is done
+        if the diagonal has an entry that is zero, or nearly so.
+
+    Examples
+    --------
+    >>> import numpy as np, krylov
+    >>> A = krylov.operators.gallery.convection_diffusion((30, 30))
+    >>> M = krylov.precond.ilu(A, level=1)
+    >>> M
+    <ILU 900x900 float64, level 1, fill 1.38>
+    >>> krylov.gmres(A, np.ones(900), M=M).converged
+    True
+    """
+    require_choice(matching, (None, True, False), "matching")
+    return ILU(A, matching, level, ordering, modified)
+
+
+def ilut(
+    A: Any,
+    *,
+    drop_tol: float = 1e-3,
+    fill_factor: float | None = 10,
+    modified: bool | float = False,
+    ordering: Any = "amd",
+    matching: bool | None = None,
+    pivot_threshold: float = 0.01,
+) -> IncompleteFactorization:
+    """Incomplete LU factorization that keeps the large entries, with pivoting (Saad, 1994).
+
+    The most robust preconditioner here: it takes indefinite and singular matrices and zero
+    diagonals, and nears the complete factorization as `drop_tol` falls and `fill_factor`
+    grows. Memory: at most `fill_factor` times that of `A`, and twice that during set-up or
+    once the adjoint is used.
+
+    Parameters
+    ----------
+    A : square matrix with entries
+    drop_tol : float, optional
+        Drop entries below this, relative to their pivot and to the equilibrated matrix.
+    fill_factor : float or None, optional
+        The factors get at most this many times the entries of `A`; None sets no cap.
+    modified, ordering
+        As for `ilu`. The default order needs the least fill when `drop_tol` is small.
+    matching : bool, optional
+        First permute and scale the rows to put large entries on the diagonal. By default this
+        is done if a diagonal entry of the equilibrated matrix is below 0.1.
+    pivot_threshold : float, optional
+        Swap columns when a pivot is below this share of the largest entry left in its row.
+        0 never swaps, and 1 is partial pivoting.
+
+    Examples
+    --------
+    >>> import numpy as np, krylov
+    >>> A = krylov.operators.gallery.helmholtz((30, 30))  # indefinite
+    >>> M = krylov.precond.ilut(A, drop_tol=1e-5)
+    >>> krylov.gmres(A, np.ones(900), M=M).iterations < 10
+    True
+    """
+    require_choice(matching, (None, True, False), "matching")
+    threshold = as_tolerance(pivot_threshold, "pivot_threshold")
+    if threshold > 1:
+        raise ValueError(f"pivot_threshold must lie between 0 and 1, got {pivot_threshold!r}")
+    return ILUT(A, matching, threshold, Dropping(drop_tol, fill_factor), ordering, modified)

@@ -1,0 +1,113 @@
+"""The inverses of the diagonal blocks."""
+
+from typing import Any
+
+import numpy as np
+
+from operators.checks import as_count
+from operators.convert import as_csr
+from operators.csr import CSR
+from operators.form import Form
+from operators.sparse_input import as_indices
+from precond.entries import by_entry, compressed, rescaled, row_numbers, selected
+from precond.parts import cures, inverse_from
+from precond.preconditioner import Described, Preconditioner, counted, replaced_pivots
+from precond.scaling import equilibrate
+
+Array = np.ndarray
+
+_LARGEST_DENSE = 64
+
+
+def _invert(blocks: Array) -> int:
+    """Invert a stack of blocks with entries near 1 in place; count the singular values raised."""
+    tiny = 64 * np.finfo(blocks.dtype).eps
+    with np.errstate(all="ignore"):
+        regular = np.linalg.slogdet(blocks)[0] != 0
+        inverses = np.full_like(blocks, np.inf)
+        inverses[regular] = np.linalg.inv(blocks[regular])
+    singular = ~(abs(inverses).max(axis=(1, 2)) < 1 / tiny)
+    U, s, Vh = np.linalg.svd(blocks[singular])
+    lost = s <= tiny * blocks.shape[1]
+    # Only the left null vectors are used if they can be, which keeps a Hermitian block so.
+    hermitian = (blocks[singular] == blocks[singular].conj().mT).all(axis=(1, 2))
+    Vh = np.where((lost & hermitian[:, None])[..., None], U.conj().mT, Vh)
+    inverses[singular] = ((U / np.where(lost, 1, s)[:, None, :]) @ Vh).conj().mT
+    blocks[...] = inverses
+    return int(lost.sum())
+
+
+def _dense_inverses(D: CSR, sizes: Array) -> tuple[CSR, int]:
+    """The inverse of a matrix of small diagonal blocks, and how many pivots were replaced."""
+    left, right = equilibrate(D)
+    widths, firsts = np.repeat(sizes, sizes), np.repeat(np.cumsum(sizes) - sizes, sizes)
+    indptr = np.append(0, np.cumsum(widths))
+    data, replaced = np.zeros(indptr[-1], D.dtype), 0
+    data[by_entry(D, indptr[:-1] - firsts) + D.indices] = rescaled(D, left, right).data
+    for size in np.unique(sizes):
+        chosen = np.repeat(widths == size, widths)
+        blocks = data[chosen].reshape(-1, size, size)
+        replaced += _invert(blocks)
+        data[chosen] = blocks.reshape(-1)
+    indices = np.arange(len(data)) - np.repeat(indptr[:-1] - firsts, widths)
+    return rescaled(compressed(data, indices, indptr), right, left, overwrite=True), replaced
+
+
+class BlockJacobi(Preconditioner):
+    """What `block_jacobi` returns."""
+
+    def __init__(self, A: Any, block_size: Any, solver: Any) -> None:
+        if np.ndim(block_size) == 0:
+            self._block_size: Any = as_count(block_size, "block_size", 1)
+        else:
+            self._block_size = as_indices(block_size, "block_size").astype(np.int64)
+        self._solver = solver
+        super().__init__(A)
+
+    def _sizes(self, n: int) -> Array:
+        if np.ndim(self._block_size) == 0:
+            return np.diff(np.arange(0, n, min(self._block_size, n + 1)), append=n)
+        if self._block_size.sum() != n or self._block_size.min(initial=1) < 1:
+            raise ValueError(f"the sizes in block_size must be positive, and add up to {n}")
+        return self._block_size
+
+    def _build(self, A: Form) -> Form:
+        A = as_csr(A)
+        sizes = self._sizes(A.shape[0])
+        block = np.repeat(np.arange(len(sizes)), sizes)
+        D = selected(A, block[row_numbers(A)] == block[A.indices])
+        inverse: Form
+        if self._solver is None and sizes.max(initial=0) <= _LARGEST_DENSE:
+            inverse, replaced = _dense_inverses(D, sizes)
+            cure, ready = replaced_pivots(replaced), inverse._tuned()
+        else:
+            old = self._inner and self._inner.kept.inverse
+            ready = inverse = inverse_from(self._solver, D, "solver", old)
+            cure = cures(inverse, "diagonal")
+        return Described(ready, counted(len(sizes), "block"), cure, inverse=ready)
+
+
+def block_jacobi(A: Any, block_size: Any, *, solver: Any = None) -> Preconditioner:
+    """Solve with the diagonal blocks, and ignore what lies between them.
+
+    Use it when each node has several strongly coupled unknowns, or with a grid line as a block
+    when the coupling along lines is strong. Singular blocks are made regular, and the repr says
+    so. Memory: `block_size` numbers a row for blocks of up to 64 rows, which are inverted; for
+    larger ones, their sparse factors. For blocks that are not consecutive, see `schwarz`.
+
+    Parameters
+    ----------
+    A : square matrix with entries
+    block_size : int or sequence of int
+        The rows in each block, where the last may be short; or the size of every block.
+    solver : function, optional
+        Makes an approximate inverse of the block diagonal matrix, as `ilu` does. By default
+        the blocks are solved exactly.
+
+    Examples
+    --------
+    >>> from krylov import precond
+    >>> precond.block_jacobi([[0, 1, 9], [2, 0, 9], [9, 9, 4]], 2) @ [1, 1, 1]
+    array([0.5 , 1.  , 0.25])
+    """
+    return BlockJacobi(A, block_size, solver)

@@ -1,0 +1,207 @@
+"""What all incomplete factorizations share: scale, order, factor, and shift until it is stable."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from operators.checks import all_finite, as_tolerance
+from operators.convert import as_csr
+from operators.csr import CSR
+from operators.form import Form
+from operators.space import VectorSpace
+from precond.entries import Pattern, phases, rescaled, submatrix
+from precond.factors import Factors, unpermuted
+from precond.incomplete.arrangement import checked_ordering, find_order
+from precond.incomplete.rows import Attempt
+from precond.preconditioner import Described, Preconditioner, replaced_pivots
+
+Array = np.ndarray
+Rule = tuple[float, float, Array]
+
+_USUAL_SHIFT = 2.0**-10
+_MOST_GROWTH = 1e5
+
+
+class IncompleteFactorization(Preconditioner):
+    """What `ic`, `ict`, `ilu` and `ilut` return: the inverse of a pair of sparse triangles.
+
+    ``L @ U`` is close to ``A[row_order][:, column_order]``.
+
+    Attributes
+    ----------
+    L, U : scipy.sparse.csr_array
+        Copies of the factors. L has a unit diagonal, except from `ic` and `ict`, where U is Lᴴ
+        (or −Lᴴ, for a negative definite matrix).
+    row_order, column_order : ndarray
+    nnz : int
+        The entries in both factors, with the diagonal counted once.
+    shift : float
+        How much each diagonal entry was enlarged to avoid a breakdown, relative to the size of
+        its row. Mostly 0.
+    replaced_pivots : int
+        How many pivots were zero to working precision, and were given the size of their row.
+
+    Examples
+    --------
+    >>> from krylov import precond
+    >>> M = precond.ilu([[0, 2], [4, 1]])
+    >>> M.row_order, M.shift
+    (array([1, 0]), 0.0)
+    >>> (M.L @ M.U).toarray()
+    array([[4., 1.],
+           [0., 2.]])
+    """
+
+    _hermitian = False
+    _first_shift = _USUAL_SHIFT
+
+    def __init__(self, A: Any, ordering: Any, modified: Any) -> None:
+        self._ordering = checked_ordering(ordering)
+        self._relaxation = as_tolerance(modified, "modified")
+        if self._relaxation > 1:
+            raise ValueError(f"modified must be a bool or lie between 0 and 1, got {modified!r}")
+        super().__init__(A)
+
+    def _match(self, A: CSR) -> tuple[Array | None, Array, Array]:
+        """A row order or None, and the row and column scales in the numbering of `A`."""
+        raise NotImplementedError
+
+    def _analyze(self, B: CSR) -> Any:
+        """The pattern of the factors, if it depends on that of `B` alone."""
+        return None
+
+    def _factor(self, B: CSR, diagonal: Array, rule: Rule, analysis: Any) -> Attempt | None:
+        raise NotImplementedError
+
+    def _settings(self) -> str:
+        raise NotImplementedError
+
+    def _build(self, A: Form) -> Form:
+        A = as_csr(A)
+        matched, left, right = self._match(A)
+        B = rescaled(A, left, right)
+        if matched is not None:
+            B = submatrix(B, matched, slice(None))
+        old = self._inner.kept if self._inner and self._inner.kept.pattern.matches(B) else None
+        pattern, order = (old.pattern, old.order) if old else (Pattern(B), None)
+        if old is None:
+            order = find_order(B, self._ordering)
+        if order is not None:
+            B = submatrix(B, order, order)
+        rows, columns = _then(matched, order), order
+        left, right = _taken(left, rows), _taken(right, columns)
+
+        analysis = old.analysis if old else self._analyze(B)
+        schedules = old.factors.schedules if old and analysis else None
+        attempt, factors, shift = self._stable_factors(B, right, analysis, schedules)
+        columns = _then(columns, attempt.columns)
+        _undo_scales(factors, left, _taken(right, attempt.columns))
+        return Described(
+            unpermuted(factors, rows, columns),
+            self._settings(),
+            "modified" if self._relaxation else "",
+            "" if matched is None else "rows matched",
+            self._ordering if order is not None and isinstance(self._ordering, str) else "",
+            f"fill {factors.nnz / max(A.nnz, 1):.3g}",
+            f"diagonal shifted by {shift:.2g}" if shift else "",
+            replaced_pivots(attempt.replaced),
+            pattern=pattern,
+            order=order,
+            # The factors have the same pattern, so it is not stored twice.
+            analysis=analysis and (factors.lower, factors.upper),
+            factors=factors,
+            orders=(rows, columns),
+            shift=shift,
+            replaced=attempt.replaced,
+        )
+
+    def _shifts(self) -> Iterator[float]:
+        yield 0.0
+        shift = self._first_shift
+        while shift < 2.0**100:
+            yield shift
+            shift *= 16 if shift < _USUAL_SHIFT else 2 if self._hermitian and shift < 1 else 8
+
+    def _stable_factors(
+        self, B: CSR, right: Array, analysis: Any, schedules: Any
+    ) -> tuple[Attempt, Factors, float]:
+        """Shift the diagonal ever more (Manteuffel, 1980); dominance ends the search."""
+        diagonal = abs(B.diagonal()) if self._hermitian else B.diagonal()
+        rule = (64 * float(np.finfo(B.dtype).eps), self._relaxation, 1 / right)
+        for shift in self._shifts():
+            shifted = (diagonal + shift * phases(diagonal)).astype(B.dtype)
+            if attempt := self._factor(B, shifted, rule, analysis):
+                factors = Factors(*attempt[:3], schedules, self._hermitian)
+                if _growth(B, factors) < _MOST_GROWTH:
+                    return attempt, factors, shift
+        raise ValueError(
+            "the entries of A off the diagonal are too large for any shift to make up for; use ilut"
+        )
+
+    def _triangle(self, lower: bool) -> sp.csr_array:
+        factors = self._inner.kept.factors
+        unit = sp.eye_array(self.shape[0], dtype=self.dtype, format="csr")
+        pivots = 1 / factors.reciprocals
+        share = np.sqrt(abs(pivots)) if self._hermitian else np.ones_like(pivots)
+        if lower:
+            return ((factors.lower._view() + unit) @ sp.diags_array(share)).tocsr()
+        return (sp.diags_array(pivots / share) @ (factors.upper._view() + unit)).tocsr()
+
+    @property
+    def L(self) -> sp.csr_array:
+        return self._triangle(lower=True)
+
+    @property
+    def U(self) -> sp.csr_array:
+        return self._triangle(lower=False)
+
+    @property
+    def row_order(self) -> Array:
+        return _taken(np.arange(self.shape[0]), self._inner.kept.orders[0])
+
+    @property
+    def column_order(self) -> Array:
+        return _taken(np.arange(self.shape[0]), self._inner.kept.orders[1])
+
+    @property
+    def nnz(self) -> int:
+        return self._inner.kept.factors.nnz
+
+    @property
+    def shift(self) -> float:
+        return self._inner.kept.shift
+
+    @property
+    def replaced_pivots(self) -> int:
+        return self._inner.kept.replaced
+
+
+def _taken(values: Array, order: Array | None) -> Array:
+    return values if order is None else values[order]
+
+
+def _then(first: Array | None, second: Array | None) -> Array | None:
+    return second if first is None else _taken(first, second)
+
+
+def _growth(B: CSR, factors: Factors) -> float:
+    """How much M·B enlarges a random vector. Substitution can be unstable with fair pivots."""
+    space = VectorSpace(B.shape[0], B.dtype)
+    x = space.empty()
+    space.randomize(x, 0)
+    y = factors.matvec(B.matvec(x))
+    return space.norm(y) / (space.norm(x) or 1) if all_finite(y) else np.inf
+
+
+def _undo_scales(factors: Factors, left: Array, right: Array) -> None:
+    """Turn the factors of the scaled matrix into those of the matrix itself, in place."""
+    rescaled(factors.lower, 1 / left, left, overwrite=True)
+    rescaled(factors.upper, right, 1 / right, overwrite=True)
+    with np.errstate(over="ignore"):
+        factors.reciprocals[:] = factors.reciprocals * right * left
+    if not all(map(all_finite, (factors.lower.data, factors.upper.data, factors.reciprocals))):
+        raise ValueError(
+            f"the incomplete factors overflow {factors.dtype}; scale A to entries nearer to 1"
+        )

@@ -1,0 +1,71 @@
+"""Triangles that grow row by row, and the loop that feeds them to a kernel."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from operators.checks import require_memory
+from operators.csr import CSR
+from precond.entries import compressed
+
+Array = np.ndarray
+
+_ROWS_PER_CALL = 2048  # Ctrl-C is only seen between calls
+
+
+class Attempt(NamedTuple):
+    """(I + lower)·D·(I + upper), close to a matrix whose `columns` pivoting may have permuted."""
+
+    lower: CSR
+    reciprocals: Array
+    upper: CSR
+    replaced: int
+    columns: Array | None = None
+
+
+class GrowingRows:
+    """Compressed rows with room to spare."""
+
+    def __init__(self, A: CSR, dtype: Any) -> None:
+        n = A.shape[0]
+        self.indptr = np.zeros(n + 1, np.int64)
+        self.indices = np.empty(A.nnz + 2 * n, A.indices.dtype)
+        self.data = np.empty(len(self.indices), dtype)
+
+    def make_room(self, row: int) -> None:
+        """See that `row` fits, however full it is."""
+        used = int(self.indptr[row])
+        if used + len(self.indptr) > len(self.data):
+            size = 2 * len(self.data)
+            require_memory(
+                2 * size * (self.data.itemsize + self.indices.itemsize),
+                "the incomplete factors",
+                "allow less fill",
+            )
+            old = self.indices, self.data
+            self.indices, self.data = (np.empty(size, array.dtype) for array in old)
+            self.indices[:used], self.data[:used] = (array[:used] for array in old)
+
+    def finished(self) -> CSR:
+        """The rows, in arrays of just their size."""
+        used = self.indptr[-1]
+        return compressed(self.data[:used].copy(), self.indices[:used].copy(), self.indptr)
+
+
+def arrays(rows: CSR | GrowingRows) -> tuple[Array, Array, Array]:
+    """Rows as a kernel takes them."""
+    return rows.indptr, rows.indices, rows.data
+
+
+def in_batches(n: int, work: Callable[[int, int], int], *growing: GrowingRows) -> bool:
+    """Call ``work(start, stop)`` until all rows are done, or it fails; tell which.
+
+    It returns the first row for which it had no room, or -1 if it broke down.
+    """
+    row = 0
+    while 0 <= row < n:
+        for rows in growing:
+            rows.make_room(row)
+        row = work(row, min(n, row + _ROWS_PER_CALL))
+    return row == n
