@@ -117,7 +117,8 @@ def eigenvalue_bounds(
         while pencil.count(high) <= position:
             low, high = high, 4 * high
         while high - low > max(max(rtol, 2 * eps) * min(abs(low), abs(high)), eps * size):
-            middle = low / 2 + high / 2
+            if not low < (middle := low / 2 + high / 2) < high:
+                break  # at either end of the floating-point range
             low, high = (low, middle) if pencil.count(middle) > position else (middle, high)
         return low, high
 

@@ -25,6 +25,7 @@ _INSTEAD = "krylov.eigsh for a few eigenvalues, or decomp.eigenvalue_count"
 
 def _standard(a: np.ndarray, method: str, vectors: bool, subset: Subset) -> tuple[Any, Any]:
     """The pairs of the Hermitian matrix in the lower triangle of `a`, which is overwritten."""
+    V: Any
     if method == "jacobi" or not a.size:
         values, V = diagonalize(a, vectors)
     else:

@@ -15,10 +15,10 @@ def update(a: np.ndarray, row: int, column: int, x: np.ndarray, y: np.ndarray) -
         subtract_outer(a.T, column, row, y, x)
 
 
-def eliminate(a: np.ndarray, k: int, stop: int | None = None) -> None:
+def eliminate(a: np.ndarray, k: int) -> None:
     """Leave multipliers below the pivot ``a[k, k]``, and the Schur complement beside them."""
-    a[k + 1 : stop, k] /= a[k, k]
-    update(a, k + 1, k + 1, a[k + 1 : stop, k], a[k, k + 1 :])
+    a[k + 1 :, k] /= a[k, k]
+    update(a, k + 1, k + 1, a[k + 1 :, k], a[k, k + 1 :])
 
 
 def swap(i: int, j: int, *arrays: np.ndarray) -> None:

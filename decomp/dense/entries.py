@@ -116,13 +116,12 @@ def require_hermitian_pair(a: np.ndarray, b: np.ndarray, who: str, instead: str)
 
 def require_hessenberg(a: np.ndarray) -> None:
     """Raise an error that locates an entry below the first subdiagonal."""
-    for i in range(2, len(a)):
-        if a[i, : i - 1].any():
-            j = int(np.flatnonzero(a[i])[0])
-            raise ValueError(
-                f"method='hessenberg' needs an upper Hessenberg matrix, but A[{i}, {j}] is "
-                f"{a[i, j]}; reduce it first with decomp.hessenberg"
-            )
+    if (outside := (a != 0) & np.tri(len(a), a.shape[1], -2, bool)).any():
+        i, j = np.argwhere(outside)[0]
+        raise ValueError(
+            f"method='hessenberg' needs an upper Hessenberg matrix, but A[{i}, {j}] is "
+            f"{a[i, j]}; reduce it first with decomp.hessenberg"
+        )
 
 
 def full(a: np.ndarray) -> Full:
@@ -139,7 +138,11 @@ def orthogonal(q: np.ndarray) -> Orthogonal:
 
 def triangle(a: np.ndarray, *, lower: bool, unit_diagonal: bool = False) -> Triangular:
     """A copy of one triangle of `a`, as an operator."""
-    return Triangular(full(a), lower=lower, unit_diagonal=unit_diagonal)
+    # NumPy masks quickly only along rows in memory, and `a` is mostly LAPACK's.
+    part = (np.triu if lower else np.tril)(a.T).T
+    if unit_diagonal:
+        np.fill_diagonal(part, 1)
+    return Triangular._trusted(full(part), lower)
 
 
 def three_diagonals(below: np.ndarray, diagonal: np.ndarray, above: np.ndarray) -> Band:

@@ -19,7 +19,7 @@ def unitary_hessenberg(a: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """H and Q, by reflections."""
     n, q, tau = len(a), entries.fortran_copy(a), np.zeros(len(a), a.dtype)
     call("gehrd", n, 1, n, q, tau, WORK)
-    h = np.tril(q.T, 1).T
+    h = np.tril(q.T, 1).T  # quicker than triu, in Fortran order
     call("unghr", n, 1, n, q, tau, WORK)
     return h, q
 

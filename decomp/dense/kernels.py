@@ -19,6 +19,24 @@ def subtract_outer(a: Array, row: int, column: int, x: Array, y: Array) -> None:
 
 
 @kernel
+def eliminate_subdiagonal(a: Array, rows: Array, negligible: float) -> int:
+    """LU of a Hessenberg matrix with partial pivoting, up to the first negligible pivot."""
+    m, n = a.shape
+    for k in range(min(m, n)):
+        if k + 1 < m and abs(a[k + 1, k]) > abs(a[k, k]):
+            rows[k], rows[k + 1] = rows[k + 1], rows[k]
+            for j in span(0, n):
+                a[k, j], a[k + 1, j] = a[k + 1, j], a[k, j]
+        if abs(a[k, k]) <= negligible:
+            return k
+        if k + 1 < m:
+            a[k + 1, k] = multiplier = a[k + 1, k] / a[k, k]
+            for j in span(k + 1, n):
+                a[k + 1, j] -= multiplier * a[k, j]
+    return min(m, n)
+
+
+@kernel
 def transpose_into(a: Array, out: Array) -> None:
     """Transpose in strips that stay in cache."""
     for top in range(0, len(a), _TILE):

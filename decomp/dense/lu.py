@@ -8,6 +8,7 @@ import numpy as np
 from decomp.dense import entries
 from decomp.dense.base import RankRevealing, unpermuted
 from decomp.dense.elimination import check_growth, eliminate, position_of_largest, swap
+from decomp.dense.kernels import eliminate_subdiagonal
 from decomp.dense.lapack import call, integers
 from decomp.dense.trapezoid import Trapezoid, substitute
 from decomp.results import LogDeterminant, log_product, permutation_sign
@@ -49,8 +50,7 @@ def _by_elimination(a: np.ndarray, method: str, rtol: float) -> Packed:
     negligible = rtol * entries.largest(a)
     k, live = 0, n
     while k < min(m, live):
-        stop = k + 2 if method == "hessenberg" and live == n else m
-        i, j = _pivot(a[k:stop, k:live], method, negligible)
+        i, j = _pivot(a[k:, k:live], method, negligible)
         if abs(a[k + i, k + j]) <= negligible:
             if method in ("rook", "complete"):
                 break
@@ -67,9 +67,16 @@ def _by_elimination(a: np.ndarray, method: str, rtol: float) -> Packed:
                 "pivoting; use method='partial'",
                 k,
             )
-        eliminate(a, k, stop)
+        eliminate(a, k)
         k += 1
-    return np.asfortranarray(a), rows, columns, k
+    return entries.fortran_copy(a), rows, columns, k
+
+
+def _of_hessenberg(a: np.ndarray, rtol: float) -> Packed:
+    packed, rows = np.array(a, order="C"), np.arange(len(a))
+    if eliminate_subdiagonal(packed, rows, rtol and rtol * entries.largest(a)) < min(a.shape):
+        return _by_elimination(a, "partial", rtol)  # moving a column spoils the structure
+    return entries.fortran_copy(packed), rows, np.arange(a.shape[1]), min(a.shape)
 
 
 def _by_lapack(a: np.ndarray) -> Packed:
@@ -96,13 +103,14 @@ class LU(RankRevealing, kind="dense.lu"):
 
     def _factor(self, A: Full) -> None:
         a, method = A.data, self.method
-        if method == "hessenberg":
-            entries.require_hessenberg(a)
         reveal = self._reveals_rank
         rtol = entries.rank_tolerance(self._rtol, a)
         with np.errstate(all="ignore"):
             if method == "partial" and not reveal:
                 packed = _by_lapack(a)
+            elif method == "hessenberg":
+                entries.require_hessenberg(a)
+                packed = _of_hessenberg(a, rtol if reveal else 0.0)
             else:
                 packed = _by_elimination(a, method, rtol if reveal else 0.0)
             if packed[3] < min(a.shape) and not reveal:
@@ -116,6 +124,7 @@ class LU(RankRevealing, kind="dense.lu"):
     def _without_full_rank(self, packed: Packed, a: np.ndarray, rtol: float) -> Packed:
         if a.shape[0] != a.shape[1]:
             return _by_elimination(a, self.method, rtol)
+        # LAPACK stops counting at that column, and elimination moves it to the end.
         column = int(packed[3] if self.method == "partial" else packed[2][-1])
         raise SingularMatrixError(
             f"the matrix is singular: column {column} depends on those before it; "

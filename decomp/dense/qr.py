@@ -124,7 +124,9 @@ class QR(RankRevealing, kind="dense.qr"):
         # LAPACK writes to the reflections for a moment, which other threads must not see.
         reflections = self._packed[:, : self.rank].copy(order="F")
         letter = adjoint_letter(Y, adjoint)
-        call("unmqr", "L", letter, *Y.shape, self.rank, reflections, self._tau, Y, WORK)
+        # The least work space makes it reflect one at a time, which is faster for a few columns.
+        work = (np.empty(4, Y.dtype), 4) if Y.shape[1] <= 4 else (WORK,)
+        call("unmqr", "L", letter, *Y.shape, self.rank, reflections, self._tau, Y, *work)
         return Y[: self.rank] if adjoint else Y
 
     def _solve(self, B: np.ndarray, adjoint: bool) -> np.ndarray:
@@ -135,7 +137,8 @@ class QR(RankRevealing, kind="dense.qr"):
         return unpermuted(self._upper.solve(self._apply_q(B, True), False), self._order)
 
     def _null_space(self) -> np.ndarray:
-        self._upper.warn_if_deficient(self._pivoting)
+        if not self._invertible or not self._pivoting:
+            self._upper.warn_if_deficient(self._pivoting)
         return unpermuted(self._upper.null_space(), self._order)
 
     def _logdet(self) -> LogDeterminant:

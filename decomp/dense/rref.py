@@ -8,6 +8,7 @@ import numpy as np
 from decomp.dense import entries
 from decomp.dense.elimination import position_of_largest, swap, update
 from operators.chain import Chain
+from operators.errors import AccuracyWarning, warn
 from operators.form import Form
 
 
@@ -91,7 +92,14 @@ def rref(A: Any, *, rtol: float | None = None) -> Echelon:
            [0., 0., 1.]])
     """
     a = entries.dense_copy(A, "decomp.qr or decomp.lstsq for the rank", 3)
-    reduced, pivots = gauss_jordan(a, entries.rank_tolerance(rtol, a))
-    return Echelon(
-        entries.full(reduced), entries.full(a[:, pivots]), pivots, reduced[: len(pivots)]
-    )
+    rtol = entries.rank_tolerance(rtol, a)
+    reduced, pivots = gauss_jordan(a, rtol)
+    columns, rows = a[:, pivots], reduced[: len(pivots)]
+    allowed = max(float(np.finfo(a.dtype).eps) ** 0.5, 10 * rtol) * entries.column_norms(a)
+    if (wrong := np.flatnonzero(~(entries.column_norms(a - columns @ rows) <= allowed))).size:
+        warn(
+            f"the pivot columns are nearly dependent, so the form reproduces column {wrong[0]} to "
+            "less than half the digits; decomp.qlz and decomp.svd are stable",
+            AccuracyWarning,
+        )
+    return Echelon(entries.full(reduced), entries.full(columns), pivots, rows)

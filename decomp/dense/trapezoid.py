@@ -68,7 +68,7 @@ class Trapezoid:
     @functools.cached_property
     def _condition(self) -> tuple[float, float]:
         """The reciprocal condition number of T, and the bound on it that the pivots give."""
-        T, n = np.array(np.triu(self.T), order="F"), self.rows
+        T, n = np.asfortranarray(np.tril(self.T.T).T), self.rows
         if not (n and T.diagonal().all()):
             return 1.0, 1.0  # the solve itself says where
         if not self._wide:

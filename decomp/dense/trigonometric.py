@@ -11,7 +11,11 @@ from decomp.dense.selection import as_interval
 from operators.checks import as_numbers, as_vectors, require_choice, require_finite
 
 _LEAST_SAMPLES = {"fourier": 1, "sine": 1, "cosine": 2}
-_WAVES = {"fourier": lambda angle: np.exp(1j * angle), "sine": np.sin, "cosine": np.cos}
+_WAVES: dict[str, Any] = {
+    "fourier": lambda angle: np.exp(1j * angle),
+    "sine": np.sin,
+    "cosine": np.cos,
+}
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,8 @@ import numpy as np
 from operators.checks import all_finite, as_numbers, as_vectors, require_choice, require_finite
 from operators.errors import AccuracyWarning, SingularMatrixError, warn
 
+_REFINEMENTS = 3
+
 
 def _stable_order(nodes: np.ndarray) -> np.ndarray:
     """By modulus for real nodes of one sign, and otherwise Leja's order (Higham, 1990)."""
@@ -48,19 +50,26 @@ def _product(t: np.ndarray, x: np.ndarray, transposed: bool) -> np.ndarray:
     return result
 
 
-def _check(t: np.ndarray, x: np.ndarray, b: np.ndarray, transposed: bool) -> None:
-    if not all_finite(x):
-        raise SingularMatrixError(
-            f"the solution overflows {x.dtype}; use fewer nodes, or another basis than the powers"
-        )
-    residual = np.abs(b - _product(t, x, transposed)).max(axis=0)
-    size = (_product(np.abs(t), np.abs(x), transposed) + np.abs(b)).max(axis=0)
-    if not (residual <= np.finfo(x.dtype).eps ** 0.75 * len(t) * size).all():
-        warn(
-            f"the solution has a backward error of {np.nanmax(residual / size, initial=0):.0e}; "
-            "use decomp.lstsq on numpy.vander, or another basis than the powers",
-            AccuracyWarning,
-        )
+def _refined_solution(t: np.ndarray, b: np.ndarray, transposed: bool) -> np.ndarray:
+    """Refine only if the backward error is large, since that costs the forward accuracy."""
+    solve, x, residual = _match_moments if transposed else _interpolate, np.zeros_like(b), b.copy()
+    for _ in range(1 + _REFINEMENTS):
+        x += solve(t, residual)
+        if not all_finite(x):
+            raise SingularMatrixError(
+                f"the solution overflows {x.dtype}; use fewer nodes, or a basis other than powers"
+            )
+        residual = b - _product(t, x, transposed)
+        size = (_product(np.abs(t), np.abs(x), transposed) + np.abs(b)).max(axis=0)
+        error = (np.abs(residual) / np.where(size == 0, 1, size)).max()
+        if error <= 8 * len(t) * np.finfo(x.dtype).eps:
+            return x
+    warn(
+        f"the solution has a backward error of {error:.0e}; use decomp.lstsq on numpy.vander, or "
+        "a basis other than powers",
+        AccuracyWarning,
+    )
+    return x
 
 
 def solve_vandermonde(nodes: Any, b: Any, trans: str = "N") -> np.ndarray:
@@ -103,8 +112,7 @@ def solve_vandermonde(nodes: Any, b: Any, trans: str = "N") -> np.ndarray:
     with np.errstate(all="ignore"):
         order = _stable_order(t[:, 0])
         if trans == "N":
-            X = _interpolate(t[order], B[order])
+            X = _refined_solution(t[order], B[order], False)
         else:
-            X = _match_moments(t[order], B.copy())[np.argsort(order)]
-        _check(t, X, B, trans != "N")
+            X = _refined_solution(t[order], B, True)[np.argsort(order)]
     return X.reshape(b.shape)

@@ -120,3 +120,9 @@ def test_kahan_matrix_defeats_pivoting_but_not_the_warning():
     with pytest.warns(AccuracyWarning, match="method='svd'"):
         decomp.lstsq(a, np.ones(n + 1))
     assert decomp.lstsq(a, np.ones(n + 1), method="svd").rank == n - 1
+
+
+def test_a_rank_cut_in_a_smooth_spectrum_gives_no_warning():
+    a = np.vander(np.linspace(0, 1, 200), 40)
+    fit = decomp.lstsq(a, a.sum(axis=1))
+    assert fit.rank < 30 and fit.residual_norm < 1e-10

@@ -3,9 +3,10 @@ import math
 import mpmath
 import numpy as np
 import pytest
+import scipy.linalg
 
 from krylov import decomp
-from operators import SingularMatrixError
+from operators import AccuracyWarning, SingularMatrixError
 from tests.decomp.dense import cases
 from tests.decomp.dense.cases import all_dtypes, assert_close, double_dtypes
 
@@ -138,3 +139,10 @@ def test_trigonometric_polynomials_are_recovered(kind, function, nodes):
     assert_close(f(t), function(t), t, 4)
     assert_close(f.nodes, nodes, t)
     assert np.ndim(f(0.5)) == 0
+
+
+def test_unstable_eliminations_are_not_silent():
+    with pytest.warns(AccuracyWarning, match="nearly dependent"):
+        decomp.rref(scipy.linalg.hilbert(60))
+    with pytest.warns(AccuracyWarning, match="backward error"):
+        decomp.solve_vandermonde(cases.random(100, complex), cases.random(100), "T")
