@@ -25,13 +25,13 @@ _ADVICE = {
 }
 
 
-def warn_if_failed(result: Result) -> Result:
+def warn_if_failed(result: Result, advice: str | None = None) -> Result:
     """Issue the one `ConvergenceWarning` of a failed solve, and hand the result on."""
     if not result.converged:
         warn(
             f"{result.method} did not converge ({result.reason} after {result.iterations} "
             f"iterations, relative residual {np.max(result.relative_residual):.1e}). "
-            f"{_ADVICE[result.reason]}",
+            f"{advice or _ADVICE[result.reason]}",
             ConvergenceWarning,
         )
     return result

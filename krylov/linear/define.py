@@ -11,9 +11,13 @@ from krylov.linear.monitor import Step
 from krylov.linear.problem import Controls, as_preconditioners, as_right_hand_side
 from krylov.linear.result import Result
 from krylov.linear.system import Cycle, Method
+from krylov.reason import Reason
 from operators.checks import require_square
 from operators.convert import as_operator
+from operators.symmetry import is_hermitian
 
+_BLAMELESS = (Reason.CONVERGED, Reason.CALLBACK, Reason.NON_FINITE)
+_NOT_HERMITIAN = "A is not Hermitian, as this method needs; use gmres or bicgstab."
 _SQUARE = """\
 A : operator, shape (n, n)
     Anything that `as_operator` takes.
@@ -125,7 +129,9 @@ def _publish(method: Method) -> LinearSolver:
         preconditioners = as_preconditioners(M, A, options.pop("side", "right"))
         b, x0, dtype = as_right_hand_side(A, b, x0, *preconditioners)
         driver = Driver(method, A, preconditioners, dtype, options)
-        return warn_if_failed(driver.solve(b, x0, controls))
+        result = driver.solve(b, x0, controls)
+        misused = method.hermitian and result.reason not in _BLAMELESS and not is_hermitian(A)
+        return warn_if_failed(result, _NOT_HERMITIAN if misused else None)
 
     shared = inspect.signature(solver)
     absent = {"options"} if method.takes_M else {"options", "M"}

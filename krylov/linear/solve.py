@@ -223,6 +223,8 @@ class Solve:
     def _move_to(self, point: Point) -> None:
         held = [self.best.x] if self.current.x is self.best.x else [self.current.x, self.best.x]
         self.current = point
-        if self._passes(point) or self._improves(point, self.best):
+        # What a left preconditioner gains may be too small to show in the norm.
+        level = bool(self.system.left) and point.norm == self.best.norm
+        if level or self._passes(point) or self._improves(point, self.best):
             self.best = point
         self.spare += [x for x in held if x is not point.x and x is not self.best.x]

@@ -118,8 +118,6 @@ class System:
         self.goal, self.setbacks, self.drifted = 0.0, 0, False
         self.estimates = Estimates()
         self.norms: tuple[float, float] | None = None  # of `matrix` and `A`, once estimated
-        # An inner product of unit vectors that is below this is no more than rounding noise.
-        self.noise = space.eps / math.sqrt(space.size or 1)
 
     def fitted(self, M: Form) -> Form:
         """A preconditioner made ready for many products with vectors of this dtype."""
@@ -127,18 +125,6 @@ class System:
         if M.dtype.kind == "c" != dtype.kind:
             raise TypeError("the preconditioner is complex, but the system is real; make b complex")
         return M if np.can_cast(M.dtype, dtype) else Narrowed(M, dtype)
-
-    def choose_shadow(self, r: Array, shadow: Array) -> None:
-        """Start a two-sided method from `r` itself, or at random once that has gone wrong."""
-        space = self.space
-        if self.setbacks:
-            space.randomize(shadow, self.setbacks)
-        elif self.right and self.method.needs_adjoint:
-            # For Hermitian A and M, this makes the shadow sequence mirror the first.
-            self.right._apply_adjoint(r, shadow)
-            normalize(space, shadow, space.norm(shadow))
-        else:
-            space.assign(1.0, r, shadow)
 
 
 def unit_near(size: float) -> float:

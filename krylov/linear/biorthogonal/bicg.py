@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from krylov.linear.biorthogonal.shadow import Shadow
 from krylov.linear.define import linear_solver
 from krylov.linear.kernels import subtract
 from krylov.linear.system import Array, Cycle, Steps, System
@@ -15,32 +16,31 @@ class BiconjugateDirections:
 
     def __init__(self, system: System) -> None:
         self._system = system
-        self.p, self._q, self._shadow, self._p_shadow = (system.space.empty() for _ in range(4))
+        self.p, self._q, self._p_shadow = (system.space.empty() for _ in range(3))
+        self._shadow = Shadow(system)
 
     def steps(self, r: Array) -> Iterator[tuple[Any, float]]:
         """Take alpha·A·p from `r` and yield alpha and ‖r‖², until a breakdown."""
-        system, A, space = self._system, self._system.A, self._system.space
+        A, space = self._system.A, self._system.space
         p, q, shadow, p_shadow = self.p, self._q, self._shadow, self._p_shadow
-        system.choose_shadow(r, shadow)
+        rho, square = shadow.choose(r), 1.0
         space.assign(1.0, r, p)
-        space.assign(1.0, shadow, p_shadow)
-        rho, shadow_square = space.dot_and_square(shadow, r)
-        square = 1.0
-        while not abs(rho) <= system.noise * math.sqrt(square * shadow_square):
+        space.assign(1.0, shadow.vector, p_shadow)
+        while not shadow.misses(rho, square):
             A(p, q)
             sigma, q_square = space.dot_and_square(q, p_shadow)
-            if abs(sigma) <= system.noise * math.sqrt(q_square * shadow_square):
+            if shadow.misses(sigma, q_square):
                 return
             alpha = rho / sigma.conjugate()
             square = space.axpby_square(-alpha, q, 1.0, r)
             yield alpha, square
             A.adjoint(p_shadow, q)
-            mirrored, shadow_square = space.reduce(
-                subtract(space.length, alpha.conjugate(), q, shadow, r)
+            mirrored, shadow.square = space.reduce(
+                subtract(space.length, alpha.conjugate(), q, shadow.vector, r)
             )
             previous, rho = rho, mirrored.conjugate()
             space.axpby(1.0, r, rho / previous, p)
-            space.axpby(1.0, shadow, (rho / previous).conjugate(), p_shadow)
+            space.axpby(1.0, shadow.vector, (rho / previous).conjugate(), p_shadow)
 
 
 @linear_solver(needs_adjoint=True, patience=5)

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from krylov.linear.biorthogonal.shadow import Shadow
 from krylov.linear.define import linear_solver
 from krylov.linear.system import Array, Cycle, Steps, System
 from krylov.reason import Reason
@@ -69,17 +70,15 @@ def bicgstab(system: System) -> Cycle:
     True
     """
     A, space, n = system.A, system.space, system.space.length
-    shadow, p, v, t = (space.empty() for _ in range(4))
+    shadow, p, v, t = Shadow(system), space.empty(), space.empty(), space.empty()
 
     def cycle(x: Array, r: Array) -> Steps:
-        system.choose_shadow(r, shadow)
-        rho, shadow_square = space.dot_and_square(shadow, r)
-        noise = system.noise * math.sqrt(shadow_square)
+        rho = shadow.choose(r)
         space.assign(1.0, r, p)
         while True:
             A(p, v)
-            sigma, v_square = space.dot_and_square(v, shadow)
-            if rho == 0 or abs(sigma) <= noise * math.sqrt(v_square):
+            sigma, v_square = space.dot_and_square(v, shadow.vector)
+            if rho == 0 or shadow.misses(sigma, v_square):
                 return Reason.BREAKDOWN
             alpha = rho / sigma.conjugate()
             s_square = space.axpby_square(-alpha, v, 1.0, r)
@@ -90,9 +89,9 @@ def bicgstab(system: System) -> Cycle:
             A(r, t)
             omega = stabilizing_step(*space.dot_and_square(t, r), s_square)
             previous = rho
-            rho, square = space.reduce(_update(n, alpha, omega, p, t, shadow, x, r))
+            rho, square = space.reduce(_update(n, alpha, omega, p, t, shadow.vector, x, r))
             yield math.sqrt(square)
-            if omega == 0 or abs(rho) <= noise * math.sqrt(square):
+            if omega == 0 or shadow.misses(rho, square):
                 return Reason.BREAKDOWN
             _redirect(n, (rho / previous) * (alpha / omega), omega, r, v, p)
 

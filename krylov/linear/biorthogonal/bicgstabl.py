@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from krylov.linear.biorthogonal.bicgstab import stabilizing_step
+from krylov.linear.biorthogonal.shadow import Shadow
 from krylov.linear.define import linear_solver
 from krylov.linear.recycling import inner_products
 from krylov.linear.system import Array, Cycle, Steps, System
@@ -50,24 +51,23 @@ def bicgstabl(system: System, *, degree: int = 2) -> Cycle:
     A, space = system.A, system.space
     l = min(as_count(degree, "degree", 1), max(space.size, 1))
     A.headroom = 2 * A.headroom // (l + 1)  # for its powers up to l
-    shadow, R, U = space.empty(), space.empty(l + 1), space.empty(l + 1)  # row j is Aʲ times row 0
+    shadow, R, U = Shadow(system), space.empty(l + 1), space.empty(l + 1)  # row j is Aʲ times row 0
 
     def cycle(x: Array, r: Array) -> Steps:
-        system.choose_shadow(r, shadow)
-        noise = system.noise * space.norm(shadow)
+        shadow.choose(r)
         space.assign(1.0, r, R[0])
         U[0].fill(0)
         sigma = math.inf
         while True:
             for j in range(l):
-                rho, square = space.dot_and_square(R[j], shadow)
-                if abs(rho) <= noise * math.sqrt(square):
+                rho, square = space.dot_and_square(R[j], shadow.vector)
+                if shadow.misses(rho, square):
                     return Reason.BREAKDOWN
                 for i in range(j + 1):
                     space.axpby(1.0, R[i], -(rho / sigma).conjugate(), U[i])
                 A(U[j], U[j + 1])
-                sigma, square = space.dot_and_square(U[j + 1], shadow)
-                if abs(sigma) <= noise * math.sqrt(square):
+                sigma, square = space.dot_and_square(U[j + 1], shadow.vector)
+                if shadow.misses(sigma, square):
                     return Reason.BREAKDOWN
                 alpha = (rho / sigma).conjugate()
                 estimate = math.sqrt(space.advance(alpha, U[0], U[1], x, R[0]))

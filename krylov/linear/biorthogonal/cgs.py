@@ -2,6 +2,7 @@
 
 import math
 
+from krylov.linear.biorthogonal.shadow import Shadow
 from krylov.linear.define import linear_solver
 from krylov.linear.kernels import subtract
 from krylov.linear.system import Array, Cycle, Steps, System
@@ -43,23 +44,22 @@ def cgs(system: System) -> Cycle:
     True
     """
     A, space, n = system.A, system.space, system.space.length
-    shadow, p, q, u, v = (space.empty() for _ in range(5))
+    p, q, u, v = (space.empty() for _ in range(4))
+    shadow = Shadow(system)
 
     def cycle(x: Array, r: Array) -> Steps:
-        system.choose_shadow(r, shadow)
-        rho, shadow_square = space.dot_and_square(shadow, r)
-        noise, square = system.noise * math.sqrt(shadow_square), 1.0
+        rho, square = shadow.choose(r), 1.0
         space.assign(1.0, r, u)
         space.assign(1.0, r, p)
-        while not abs(rho) <= noise * math.sqrt(square):
+        while not shadow.misses(rho, square):
             A(p, v)
-            sigma, v_square = space.dot_and_square(v, shadow)
-            if abs(sigma) <= noise * math.sqrt(v_square):
+            sigma, v_square = space.dot_and_square(v, shadow.vector)
+            if shadow.misses(sigma, v_square):
                 break
             alpha, previous = rho / sigma.conjugate(), rho
             _split(n, alpha, v, u, q, x)
             A(u, v)
-            rho, square = space.reduce(subtract(n, alpha, v, r, shadow))
+            rho, square = space.reduce(subtract(n, alpha, v, r, shadow.vector))
             yield math.sqrt(square)
             _redirect(n, rho / previous, r, q, u, p)
         return Reason.BREAKDOWN

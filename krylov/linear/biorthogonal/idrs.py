@@ -70,7 +70,7 @@ def idrs(system: System, *, s: int = 4, seed: int = 0) -> Cycle:
                 space.combine(U, earlier, U[k], -1.0)
                 space.combine(G, earlier, G[k], -1.0)
                 L[k:, k] = overlaps[k:] - L[k:, :k] @ earlier
-                if abs(L[k, k]) <= system.noise * length:
+                if abs(L[k, k]) <= space.eps * length / math.sqrt(space.size):
                     return Reason.BREAKDOWN
                 beta = (f[k] / L[k, k]).item()
                 square = space.advance(beta, U[k], G[k], x, r)

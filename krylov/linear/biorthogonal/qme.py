@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from krylov.linear.biorthogonal.shadow import Shadow
 from krylov.linear.define import linear_solver
 from krylov.linear.kernels import recur, sum_square
 from krylov.linear.system import Array, Cycle, System
@@ -17,28 +18,27 @@ class _TwoSidedLanczos:
 
     def __init__(self, system: System) -> None:
         self._system = system
-        self.z, self._v_old, self._w, self._w_old, self._q = (
-            system.space.empty() for _ in range(5)
-        )
+        self.z, self._v_old, self._w_old, self._q = (system.space.empty() for _ in range(4))
+        self._shadow = Shadow(system)  # its vector is w
 
     def start(self, r: Array) -> Reason | None:
         space = self._system.space
         self.beta, self.above = space.norm(r), 0.0
         space.assign(1 / self.beta, r, self.z)
-        self._system.choose_shadow(r, self._w)
+        self._shadow.choose(r)
         self._v_old.fill(0)
         self._w_old.fill(0)
         return None if self._make_dual() else Reason.BREAKDOWN
 
     def step(self) -> Reason | None:
         A, space, q = self._system.A, self._system.space, self._q
-        v, w, v_new, w_new, n = self.z, self._w, self._v_old, self._w_old, space.length
+        v, w, v_new, w_new, n = self.z, self._shadow.vector, self._v_old, self._w_old, space.length
         A(v, q)
         self.alpha = space.dot(w, q)
         square = space.reduce(recur(n, 1.0, q, -self.alpha, v, -self.above, v_new))
         A.adjoint(w, q)
         recur(n, 1.0, q, -self.alpha.conjugate(), w, -self.beta, w_new)
-        self.z, self._v_old, self._w, self._w_old = v_new, v, w_new, w
+        self.z, self._v_old, self._shadow.vector, self._w_old = v_new, v, w_new, w
         self.beta = math.sqrt(square)
         space.scale(1 / self.beta if square else 0.0, self.z)
         self.above = self._make_dual()
@@ -46,11 +46,11 @@ class _TwoSidedLanczos:
 
     def _make_dual(self) -> Any:
         """Scale w so that wᴴ·z = 1, and return what that was; 0 at a breakdown."""
-        space = self._system.space
-        overlap, square = space.dot_and_square(self._w, self.z)
-        if abs(overlap) <= self._system.noise * math.sqrt(square):
+        space, shadow = self._system.space, self._shadow
+        overlap, shadow.square = space.dot_and_square(shadow.vector, self.z)
+        if shadow.misses(overlap, 1.0):
             return 0.0
-        space.scale(1 / overlap.conjugate(), self._w)
+        space.scale(1 / overlap.conjugate(), shadow.vector)
         return overlap
 
     def norm(self, a: Any, b: Any) -> float:

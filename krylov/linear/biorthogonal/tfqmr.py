@@ -1,7 +1,6 @@
 """Transpose-free QMR (Freund, 1993), as smoothed CGS (Zhou and Walker, 1994)."""
 
-import math
-
+from krylov.linear.biorthogonal.shadow import Shadow
 from krylov.linear.biorthogonal.smoothing import Smoothing
 from krylov.linear.define import linear_solver
 from krylov.linear.kernels import recur, subtract
@@ -24,26 +23,24 @@ def tfqmr(system: System) -> Cycle:
     True
     """
     A, space, n = system.A, system.space, system.space.length
-    shadow, u, v, first, second = (space.empty() for _ in range(5))
-    smoothing = Smoothing(space)
+    u, v, first, second = (space.empty() for _ in range(4))
+    shadow, smoothing = Shadow(system), Smoothing(space)
 
     def cycle(x: Array, r: Array) -> Steps:
-        system.choose_shadow(r, shadow)
         smoothing.start(r)
-        rho, shadow_square = space.dot_and_square(shadow, r)
-        noise, square = system.noise * math.sqrt(shadow_square), 1.0
+        rho, square = shadow.choose(r), 1.0
         space.assign(1.0, r, u)
         A(u, first)
         space.assign(1.0, first, v)
-        while not abs(rho) <= noise * math.sqrt(square):
-            sigma, v_square = space.dot_and_square(v, shadow)
-            if abs(sigma) <= noise * math.sqrt(v_square):
+        while not shadow.misses(rho, square):
+            sigma, v_square = space.dot_and_square(v, shadow.vector)
+            if shadow.misses(sigma, v_square):
                 break
             alpha, previous = rho / sigma.conjugate(), rho
             yield smoothing.step(alpha, u, r, space.axpby_square(-alpha, first, 1.0, r), x)
             space.axpby(-alpha, v, 1.0, u)
             A(u, second)
-            rho, square = space.reduce(subtract(n, alpha, second, r, shadow))
+            rho, square = space.reduce(subtract(n, alpha, second, r, shadow.vector))
             yield smoothing.step(alpha, u, r, square, x)
             beta = rho / previous
             space.axpby(1.0, r, beta, u)

@@ -79,12 +79,12 @@ class LeastSquaresSolve(Solve):
         return system.norms
 
     def record(self, estimate: float, iterate: Callable[[], Array]) -> Reason | None:
-        ending = super().record(estimate, iterate)
-        return ending or (Reason.CONVERGED if self._seems_solved(estimate) else None)
+        ending, own = super().record(estimate, iterate), self._own_ending(estimate)
+        return ending or own
 
-    def _seems_solved(self, estimate: float) -> bool:
-        aim = max(self.slope_aim, self.system.space.eps)
-        return self.system.estimates.gradient <= aim * self._norm_as_seen * estimate
+    def _own_ending(self, estimate: float) -> Reason | None:
+        limit = max(self.slope_aim, self.system.space.eps) * self._norm_as_seen * estimate
+        return Reason.CONVERGED if self.system.estimates.gradient <= limit else None
 
     def _aim_lower(self) -> None:
         super()._aim_lower()
