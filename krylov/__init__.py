@@ -13,6 +13,9 @@ from operators.exports import export_lazily
 
 if TYPE_CHECKING:
     from krylov import compat
+    from krylov.auto.inverse import inverse
+    from krylov.auto.route import Attempt
+    from krylov.auto.solver import Solver, solve
     from krylov.eigen import *
     from krylov.linear import *
     from krylov.reason import Reason

@@ -1,0 +1,71 @@
+"""Rough costs of the routes for a sparse matrix, in nanoseconds on two cores of today.
+
+Only their ratios matter. They are counted and not timed, so a solve takes the same route and
+gives the same bits on a busy machine.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from operators.csr import CSR
+from operators.jit import span, strict_kernel
+
+_FLOPS = 40.0  # per nanosecond, in dense blocks
+
+
+@strict_kernel
+def _levels(indptr: np.ndarray, indices: np.ndarray, queue: np.ndarray, seen: np.ndarray) -> tuple:
+    """The most levels and the widest level of breadth-first sweeps, and the bandwidth."""
+    head = tail = deepest = widest = bandwidth = 0
+    for root in range(len(queue)):
+        if seen[root]:
+            continue
+        queue[tail], seen[root], depth = root, True, 0
+        tail += 1
+        while head < tail:
+            depth, widest, level_end = depth + 1, max(widest, tail - head), tail
+            for place in span(head, level_end):
+                i = queue[place]
+                for k in span(indptr[i], indptr[i + 1]):
+                    j = np.uintp(indices[k])
+                    bandwidth = max(bandwidth, abs(indices[k] - i))
+                    if not seen[j]:
+                        queue[np.uintp(tail)], seen[j] = j, True
+                        tail += 1
+            head = level_end
+        deepest = max(deepest, depth)
+    return deepest, widest, bandwidth
+
+
+class Costs:
+    """What each kind of route should take per solve, if set-up is shared among `solves`."""
+
+    def __init__(self, A: CSR, symmetric: bool, solves: int) -> None:
+        n, self.nnz = A.shape[0], A.nnz
+        self._solves, self._halves = solves, 1 if symmetric else 2
+        depth, width, bandwidth = _levels(
+            A.indptr, A.indices, np.empty(n, A.indices.dtype), np.zeros(n, bool)
+        )
+        self.narrow_band = (2 * bandwidth + 1) * n <= 4 * A.nnz
+        self.step = (0.15 * A.nnz + 0.6 * n + 4000) * self._halves
+        # News travels one edge a step, and must cross the graph a couple of times.
+        self.plain_iteration = 2 * depth * self.step
+        self.multigrid = self._shared(50 * A.nnz, 80 * A.nnz) * (1 if symmetric else 1.3)
+        # A level separates the graph, and the dense block of a separator sets the fill.
+        self.direct = self._factoring(10 * width**3, 5 * A.nnz + 7 * width**2)
+
+    def _shared(self, setup: float, solve: float) -> float:
+        return setup / self._solves + solve
+
+    def _factoring(self, flops: float, fill: float) -> float:
+        return self._halves * self._shared(150 * self.nnz + flops / _FLOPS, 2 * fill)
+
+    def refine_direct(self, analysis: Any) -> None:
+        """Replace the guess for a factorization by the counts of an analysis."""
+        self.direct = self._factoring(analysis.flops / self._halves, analysis.nnz / self._halves)
+
+    def incomplete(self, fill_factor: float) -> tuple[float, float]:
+        """The set-up and one step, for incomplete factors with up to this much fill."""
+        setup = 10 * fill_factor**2 * self.nnz * self._halves
+        return self._shared(setup, 0), 4 * self.step + fill_factor * self.nnz

@@ -1,0 +1,79 @@
+"""The routes through a complete factorization."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+import decomp
+from krylov.auto.route import Route
+from krylov.auto.traits import Traits
+from operators.band import Band
+from operators.convert import as_csr
+from operators.form import Form
+from operators.full import Full
+from operators.inverse import Inverse
+
+_REFINEMENT = {"restart": 20}
+
+
+def direct_route(name: str, why: str, build: Any, refactors: bool = False) -> Route:
+    """Solve by what `build` returns; flexible GMRES refines that answer if it falls short."""
+    return Route(
+        name, why, "fgmres", build, direct=True, budget=20, refactors=refactors, options=_REFINEMENT
+    )
+
+
+def substitution(A: Form) -> Iterator[Route]:
+    """For the forms that have an inverse as they stand."""
+    try:
+        A._inverse()
+    except (TypeError, np.linalg.LinAlgError):
+        return
+    yield direct_route("substitution", "the form is its own factorization", Inverse)
+
+
+def factorizations(
+    traits: Traits, why: str, *, indefinite: bool = False, form: Any = None, **options: Any
+) -> Iterator[Route]:
+    """The cheapest factorization that the symmetry allows, and the next if that can refuse."""
+
+    def route(kind: str, reason: str) -> Route:
+        def factor(A: Form) -> Any:
+            return getattr(decomp, kind)(form(A) if form else A, **options)
+
+        return direct_route(kind, f"{why}, {reason}", factor, refactors=form is as_csr)
+
+    if traits.hermitian and traits.diagonal_sign > 0 and not indefinite:
+        yield route("cholesky", "Hermitian, with a positive diagonal")
+    if traits.symmetric:
+        # Symmetric pivoting would leave a band.
+        yield route("lu" if form is Band else "ldl", "symmetric but not positive definite")
+    else:
+        yield route("lu", "unsymmetric")
+
+
+def shifted_factorization(traits: Traits, why: str) -> Route:
+    """For a singular system: factors of a nearby regular matrix are a near-exact preconditioner."""
+
+    def factor(A: Form) -> Any:
+        entries = as_csr(A)._view()
+        size = abs(entries).max(axis=1).toarray().ravel()
+        size[size == 0] = size.max() or 1
+        shift = traits.eps**0.7 * np.where(entries.diagonal().real < 0, -size, size)
+        shifted = entries + sp.diags_array(shift.astype(A.dtype))
+        return decomp.ldl(shifted) if traits.symmetric else decomp.lu(shifted)
+
+    name = f"shifted {'ldl' if traits.symmetric else 'lu'}"
+    return direct_route(name, why, factor)
+
+
+def least_squares(why: str, form: Any = None) -> Route:
+    """A factorization that finds the rank, with LSMR to verify its answer."""
+
+    def factor(A: Form) -> Any:
+        A = form(A) if form else A
+        return decomp.qlz(A) if isinstance(A, Full) else decomp.qr(as_csr(A))
+
+    return Route("qr", why, "lsmr", factor, direct=True, limit=100)

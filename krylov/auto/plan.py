@@ -1,0 +1,119 @@
+"""Which routes to try for a matrix, by its form."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import decomp
+import precond
+from krylov.auto.direct_routes import direct_route, factorizations, least_squares, substitution
+from krylov.auto.request import Request
+from krylov.auto.route import Route
+from krylov.auto.sparse_plan import SparsePlan
+from krylov.auto.traits import Traits
+from krylov.linear.problem import as_preconditioners
+from operators.errors import NoEntriesError
+from operators.form import Form
+from operators.full import Full
+from operators.periodic import Cyclic
+from operators.semiseparable import BandSemiseparable
+
+AUTOMATIC = ("auto", "iterative", "direct")
+FACTORIZATIONS = ("cholesky", "ldl", "lu", "qr")
+
+_SMALL = 2000  # an operator of this order can be made dense and factored within a second
+
+
+def plan(traits: Traits, request: Request) -> Iterator[Route]:
+    """The routes in order. Each is asked for only once the one before has failed."""
+    if request.method not in AUTOMATIC:
+        yield _named(request)
+    elif not traits.square:
+        yield from _rectangular(traits, request)
+    else:
+        if request.M is not None:
+            yield from _krylov_methods(traits, request, "a preconditioner was given", budget=500)
+        yield from _square(traits, request)
+
+
+def _named(request: Request) -> Route:
+    name = request.method
+    if name == "qr":
+        return least_squares("asked for")
+    if name in FACTORIZATIONS:
+        return direct_route(
+            name, "asked for", partial(getattr(decomp, name), **request.options), refactors=True
+        )
+    return _preconditioned(name, "asked for", request, options=request.options)
+
+
+def _preconditioned(method: str, why: str, request: Request, **fields: Any) -> Route:
+    """`method` with the user's M, if there is one."""
+    M = request.M
+    if M is None:
+        return Route(method, why, method, **fields)
+
+    def build(A: Form) -> Any:
+        if isinstance(M, str) and M == "amg":
+            return precond.amg(A, near_null_space=request.near_null_space)
+        left, right = as_preconditioners(M, A, "right")
+        return right if left is None else (left, right)
+
+    named = isinstance(M, str)
+    name = f"{method} + {M if named else 'M'}"
+    return Route(name, why, method, build, borrowed=not named, **fields)
+
+
+def _square(traits: Traits, request: Request) -> Iterator[Route]:
+    A = traits.A
+    if request.may_factor:
+        if isinstance(A, Cyclic | BandSemiseparable):
+            yield direct_route("lu", "a structure with a solver in linear time", decomp.lu)
+        elif isinstance(A, Full):
+            if not request.singular:
+                yield from factorizations(traits, "dense")
+            yield least_squares("the matrix is singular, or nearly so")
+            return
+        else:
+            yield from substitution(A)
+    if traits.entries is not None:
+        yield from SparsePlan(traits.entries, traits, request)
+        return
+    small = request.may_factor and traits.size <= _SMALL
+    if not (small or request.may_iterate):
+        raise NoEntriesError(f"{A!r} has no entries to factor; use method='auto'")
+    if request.may_iterate:
+        why = "the operator can only be applied"
+        yield from _krylov_methods(traits, request, why, budget=traits.size if small else None)
+    if small:
+        why = "small enough to make dense"
+        yield direct_route("lu", why, lambda A: decomp.lu(Full(A)))
+        yield least_squares("the matrix is singular, or nearly so", form=Full)
+
+
+def _krylov_methods(traits: Traits, request: Request, why: str, budget: Any) -> Iterator[Route]:
+    route = partial(_preconditioned, request=request, budget=budget)
+    if traits.hermitian and not request.indefinite:
+        yield route("cg", f"{why}, and it is Hermitian")
+    if traits.hermitian and request.indefinite:
+        yield route("minres", f"{why}, and it is Hermitian indefinite")
+    # Flexible, because the user's M may be an inner iteration.
+    general = "gmres" if request.M is None else "fgmres"
+    yield route(general, why, budget=budget or 1000)
+    if budget is None:
+        yield route("bicgstabl", "short restarts are too slow")
+        yield route(general, "nothing stronger is left", options={"restart": 200})
+
+
+def _rectangular(traits: Traits, request: Request) -> Iterator[Route]:
+    A, why = traits.A, "rectangular, so least squares"
+    dense = isinstance(A, Full)
+    can_factor = request.may_factor and (dense or traits.entries is not None)
+    if not (can_factor or request.may_iterate):
+        raise NoEntriesError(f"{A!r} has no entries to factor; use method='auto'")
+    if can_factor:
+        if request.may_iterate and not dense and min(A.shape) > _SMALL:
+            yield _preconditioned("lsmr", why, request, limit=500)
+        yield least_squares(why)
+    if request.may_iterate:
+        yield _preconditioned("lsmr", why, request)

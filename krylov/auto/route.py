@@ -1,0 +1,64 @@
+"""One way to solve a system, and the record of having tried it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from operators.form import Form
+
+
+@dataclass(frozen=True)
+class Route:
+    """An iterative `method`, after a factorization or with a preconditioner if there is one.
+
+    `build` makes either from the matrix. A factorization's answer is the starting guess of the
+    method, which then only verifies and refines it.
+    """
+
+    name: str
+    why: str
+    method: str
+    build: Callable[[Form], Any] | None = None
+    direct: bool = False
+    budget: float | None = None  # the steps that cost as much as moving on would
+    limit: int | None = None  # a plain cap, where the residual need not fall to the tolerance
+    cheap_setup: bool = False  # not worth keeping when the matrix changes
+    borrowed: bool = False  # the user's own M, which is not ours to update
+    refactors: bool = False  # factors of the matrix as it is, which can keep their analysis
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """One route that `solve` or `Solver` tried.
+
+    Attributes
+    ----------
+    route : str
+        Such as "cg + amg" or "cholesky".
+    why : str
+        What in the matrix, or in the attempts before, suggested it.
+    outcome : str
+        "converged", or what went wrong.
+    iterations : int
+        A direct solve counts as one.
+    setup_seconds, solve_seconds : float
+        The first is zero where an earlier set-up was used again.
+
+    Examples
+    --------
+    >>> import krylov
+    >>> print(krylov.solve([[2, 1], [1, 2]], [3, 3]).attempts[0])
+    cholesky (dense, Hermitian, with a positive diagonal): converged after 1 step
+    """
+
+    route: str
+    why: str
+    outcome: str
+    iterations: int
+    setup_seconds: float
+    solve_seconds: float
+
+    def __str__(self) -> str:
+        steps = f" after {self.iterations} step{'s' * (self.iterations != 1)}"
+        return f"{self.route} ({self.why}): {self.outcome}{steps if self.iterations else ''}"

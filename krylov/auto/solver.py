@@ -1,0 +1,241 @@
+"""Solvers that are set up once and used many times."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+
+from krylov.auto.ladder import NO_SOLUTION, ROUNDING, Ladder
+from krylov.auto.plan import AUTOMATIC, FACTORIZATIONS
+from krylov.auto.request import Request
+from krylov.auto.tally import Tally
+from krylov.linear.advice import warn_if_failed
+from krylov.linear.catalog import METHODS
+from krylov.linear.monitor import Step
+from krylov.linear.problem import Controls, as_right_hand_side
+from krylov.linear.result import Result
+from operators.checks import as_vectors, require_choice
+from operators.convert import as_operator
+from operators.errors import ConvergenceWarning, warn
+from operators.space import space_for
+
+_ADVICE = {
+    NO_SOLUTION: "A is singular and b is not in its range; x is a least-squares solution.",
+    ROUNDING: "The residual is as small as rounding allows for this x; raise rtol.",
+}
+
+
+class Solver:
+    """A solver for a time-stepping or Newton loop, which keeps its set-up and work space.
+
+    It chooses as `solve` does, but expects a set-up to serve about ten solves. It stays with the
+    route that worked, and starts each solve from the last solution. One thread may use it at a
+    time.
+
+    Parameters
+    ----------
+    A, method, M, rtol, atol, maxiter, null_space, near_null_space, **options
+        As for `solve`. A preconditioner given by name follows `update`; an object is left alone.
+    warm_start : bool, optional
+        Start from the best multiple of the last solution, unless `x0` is given.
+
+    Examples
+    --------
+    >>> import numpy as np, krylov
+    >>> A = krylov.operators.gallery.convection_diffusion((30, 30))
+    >>> solver = krylov.Solver(A, method="gmres", M="ilu")
+    >>> solver.solve(np.ones(900)).converged
+    True
+    >>> solver.update(1.01 * A).solve(np.ones(900)).iterations <= 1
+    True
+    """
+
+    _expected_solves = 10
+
+    def __init__(
+        self,
+        A: Any,
+        *,
+        method: str = "auto",
+        M: Any = None,
+        rtol: float | None = None,
+        atol: float = 0.0,
+        maxiter: int | None = None,
+        null_space: Any = None,
+        near_null_space: Any = None,
+        warm_start: bool = True,
+        **options: Any,
+    ) -> None:
+        require_choice(method, (*AUTOMATIC, *FACTORIZATIONS, *METHODS), "method")
+        if options and method in (*AUTOMATIC, "qr"):
+            raise TypeError(f"{min(options)!r} is no option of method={method!r}; name a method")
+        if M is not None and method in ("direct", *FACTORIZATIONS):
+            raise TypeError(f"method={method!r} takes no preconditioner M")
+        self._controls = Controls(rtol, atol, maxiter)
+        self._warm_start = warm_start
+        self._last: Any = None
+        A = as_operator(A)
+        if near_null_space is not None:
+            near_null_space = as_vectors(near_null_space, A.shape[1], "near_null_space")
+        request = Request(method, M, options, near_null_space, self._expected_solves)
+        self._ladder = Ladder(A, request, null_space)
+        if method not in AUTOMATIC or M is not None:  # so that a bad choice is refused at once
+            self._ladder.stage.prepare()
+
+    @property
+    def route(self) -> str:
+        """The route that the next solve will try first, and why."""
+        route = self._ladder.stage.route
+        return f"{route.name} ({route.why})"
+
+    def solve(
+        self,
+        b: Any,
+        *,
+        x0: Any = None,
+        rtol: float | None = None,
+        callback: Callable[[Step], Any] | None = None,
+        progress: bool = False,
+    ) -> Result:
+        """Solve for one right-hand side or a block; `rtol` overrides the solver's own."""
+        own = self._controls
+        rtol = own.rtol if rtol is None else rtol
+        return warn_of_failure(
+            self._solve(b, x0, Controls(rtol, own.atol, own.maxiter, callback, progress))
+        )
+
+    def _solve(self, b: Any, x0: Any, controls: Controls) -> Result:
+        A = self._ladder.A
+        b, x0, dtype = as_right_hand_side(A, b, x0)
+        if x0 is None and self._last is not None and not self._ladder.stage.route.direct:
+            x0 = self._warm_guess(b, dtype)
+        with np.errstate(all="ignore"):  # what is not finite is reported as a reason instead
+            result = self._ladder.solve(Tally(A, b, x0, dtype, controls), controls)
+        if self._warm_start:
+            self._last = result.x.copy()
+        return result
+
+    def _warm_guess(self, b: np.ndarray, dtype: np.dtype) -> np.ndarray | None:
+        """The multiple of the last solution with the least residual: never worse than zero."""
+        A, last = self._ladder.A, self._last
+        if last.shape[1:] != b.shape[1:] or last.dtype != dtype:
+            return None
+        space, image = space_for(A, dtype), A.matvec(last)
+        factors = []
+        for y, target in zip(np.atleast_2d(image.T), np.atleast_2d(b.T), strict=True):
+            y, target = np.array(y), np.array(target, dtype)
+            size = space.norm(y)
+            factors.append(space.dot(y / size, target) / size if 0 < size < np.inf else 0)
+        with np.errstate(all="ignore"):
+            guess = (last * np.array(factors)).astype(dtype)
+        return guess if space.reduce(float(not np.isfinite(guess).all())) == 0 else None
+
+    def update(self, A: Any) -> Self:
+        """Go over to a new matrix of the same shape.
+
+        A factorization is renewed, keeping its analysis. A preconditioner is kept until solves
+        take half as many steps again as when it was new. Returns this solver.
+        """
+        self._ladder.update(as_operator(A, shape=self._ladder.A.shape))
+        return self
+
+    def __repr__(self) -> str:
+        return f"<Solver for {self._ladder.A!r}>"
+
+
+def warn_of_failure(result: Result) -> Result:
+    """Issue the one warning of a failed solve, which tells what was tried."""
+    attempts = result.attempts
+    if (
+        result.converged
+        or not attempts
+        or (len(attempts) == 1 and attempts[0].outcome not in _ADVICE)
+    ):
+        return warn_if_failed(result)
+    advice = _ADVICE.get(
+        attempts[-1].outcome,
+        "Check that the system has a solution, and that rtol is not below rounding.",
+    )
+    tried = "; ".join(f"{attempt.route}: {attempt.outcome}" for attempt in attempts)
+    worst = np.max(result.relative_residual)
+    warn(
+        f"solve did not converge (relative residual {worst:.1e}). {advice} Tried: {tried}.",
+        ConvergenceWarning,
+    )
+    return result
+
+
+class _OneShot(Solver):
+    _expected_solves = 1
+
+
+def solve(
+    A: Any,
+    b: Any,
+    *,
+    method: str = "auto",
+    M: Any = None,
+    x0: Any = None,
+    rtol: float | None = None,
+    atol: float = 0.0,
+    maxiter: int | None = None,
+    callback: Callable[[Step], Any] | None = None,
+    progress: bool = False,
+    null_space: Any = None,
+    near_null_space: Any = None,
+    **options: Any,
+) -> Result:
+    """Solve ``A·x = b`` by a method chosen from the matrix, and verify the answer.
+
+    The form, symmetry, diagonal, size and predicted fill decide the first route. If that fails
+    or proves too slow, a stronger one takes over. A rectangular system gets least squares, and a
+    singular but consistent one gets a solution. Memory: that of the route.
+
+    Parameters
+    ----------
+    A : operator
+        Anything that `as_operator` takes.
+    b : array_like, shape (m,) or (m, k)
+    method : str, optional
+        "auto"; "iterative", which uses no complete factorization; "direct", which uses nothing
+        else; one of "cholesky", "ldl", "lu" and "qr"; or the name of an iterative solver.
+    M : operator, callable or str, optional
+        A preconditioner, or the name of one in `precond`. An automatic method tries it first.
+    x0, rtol, atol, callback, progress
+        As for `cg`. A factorization has no steps to report.
+    maxiter : int, optional
+        The most steps over all routes.
+    null_space : array_like, shape (n,) or (n, k), optional
+        Vectors that A annihilates; `x` will be orthogonal to them. The constant vector is
+        recognized without this.
+    near_null_space : array_like, shape (n,) or (n, k), optional
+        For multigrid: the rigid-body modes in elasticity, for example.
+    **options
+        For a named method, such as ``restart``.
+
+    Returns
+    -------
+    Result
+        Its `attempts` tell what was tried and why. A failure issues one `ConvergenceWarning`.
+
+    Examples
+    --------
+    >>> import numpy as np, krylov
+    >>> A = krylov.operators.gallery.poisson((30, 30))
+    >>> result = krylov.solve(A, np.ones(900))
+    >>> result.converged, result.method
+    (True, 'cholesky')
+    """
+    solver = _OneShot(
+        A,
+        method=method,
+        M=M,
+        rtol=rtol,
+        atol=atol,
+        maxiter=maxiter,
+        null_space=null_space,
+        near_null_space=near_null_space,
+        warm_start=False,
+        **options,
+    )
+    return solver.solve(b, x0=x0, callback=callback, progress=progress)

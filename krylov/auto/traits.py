@@ -1,0 +1,96 @@
+"""What can be learnt about a matrix for the price of a few products."""
+
+from functools import cached_property
+
+import numpy as np
+
+from operators.block import Block
+from operators.chain import Chain
+from operators.convert import as_csr
+from operators.csr import CSR
+from operators.errors import NoEntriesError
+from operators.form import Form
+from operators.full import Full
+from operators.semiseparable import BandSemiseparable
+from operators.space import space_for
+from operators.sums import Sum
+from operators.symmetry import is_hermitian, is_symmetric
+
+
+def _stays_sparse(A: Form) -> bool:
+    """Whether assembling `A` takes no more room than its parts; a product might be dense."""
+    if isinstance(A, Chain | BandSemiseparable):
+        return False
+    if isinstance(A, Sum):
+        return all(map(_stays_sparse, A.terms))
+    if isinstance(A, Block):
+        return all(_stays_sparse(part) for row in A.blocks for part in row if part)
+    base = getattr(A, "base", None)
+    return _stays_sparse(base) if isinstance(base, Form) else True
+
+
+class Traits:
+    """The properties of one matrix, each found when it is first asked for."""
+
+    def __init__(self, A: Form) -> None:
+        self.A, self.eps = A, float(np.finfo(A.dtype).eps)
+        self.size = space_for(A, A.dtype).size
+        self.square = self.size == space_for(A, A.dtype, 1).size
+
+    @cached_property
+    def entries(self) -> CSR | None:
+        """The matrix in sparse rows, or None if it should only be applied."""
+        try:
+            return as_csr(self.A) if _stays_sparse(self.A) else None
+        except NoEntriesError:
+            return None
+
+    @cached_property
+    def _stored(self) -> Form:
+        if isinstance(self.A, Full) or hasattr(self.A, "_equals_transpose"):
+            return self.A
+        return self.entries or _Applied(self.A)
+
+    @cached_property
+    def hermitian(self) -> bool:
+        return is_hermitian(self._stored)
+
+    @cached_property
+    def symmetric(self) -> bool:
+        """Whether it is Hermitian or complex symmetric."""
+        return self.hermitian or (self.A.dtype.kind == "c" and is_symmetric(self._stored))
+
+    @cached_property
+    def diagonal(self) -> np.ndarray:
+        return self._stored.diagonal()
+
+    @cached_property
+    def diagonal_sign(self) -> int:
+        """1 or -1 if the whole diagonal is real and of that sign, as for a definite matrix."""
+        d = self.diagonal
+        if d.dtype.kind == "c" and (abs(d.imag) > 100 * self.eps * abs(d.real)).any():
+            return 0
+        return int((d.real > 0).all()) - int((d.real < 0).all())
+
+    @cached_property
+    def annihilates_constants(self) -> bool:
+        """Whether each row sums to zero, as in a pure Neumann problem or a graph Laplacian."""
+        if not self.square or self.size < 2 or isinstance(self._stored, _Applied):
+            return False
+        sums = self.A.matvec(np.ones(self.A.shape[1], self.A.dtype))
+        return bool((abs(sums) <= 16 * self.eps * abs(self.diagonal)).all())
+
+    def character(self) -> tuple[object, ...]:
+        """What a route takes for granted, and could not find out by failing."""
+        symmetry = self.square and (self.hermitian, self.symmetric)
+        return type(self._stored), self.A.dtype, symmetry
+
+
+class _Applied(Form):
+    """An operator with its entries hidden, so that nothing assembles them."""
+
+    def __init__(self, A: Form) -> None:
+        self.shape, self.dtype, self.comm, self._A = A.shape, A.dtype, A.comm, A
+
+    def _apply(self, x: np.ndarray, out: np.ndarray) -> None:
+        self._A._apply(x, out)
