@@ -37,9 +37,19 @@ def _family(A: Form) -> str:
     return "structured" if special else "sparse"
 
 
+def _only_dense_has(name: str, method: Any, family: str) -> bool:
+    from decomp.dense.entry import METHODS
+
+    shared = family == "structured" and method in ("partial", "householder")
+    return isinstance(method, str) and method in METHODS[name] and not shared
+
+
 def _hand_on(name: str, A: Any, *arguments: Any, **options: Any) -> Any:
     form = _stored(as_operator(A))
-    function = getattr(importlib.import_module(f"decomp.{_family(form)}.entry"), name)
+    family = _family(form)
+    if (method := options["method"]) is not None and _only_dense_has(name, method, family):
+        family = "dense"
+    function = getattr(importlib.import_module(f"decomp.{family}.entry"), name)
     given = {option: value for option, value in options.items() if value is not None}
     for option in given.keys() - inspect.signature(function).parameters.keys():
         raise TypeError(f"{name} of {form!r} has no use for {option}=")
@@ -60,9 +70,10 @@ def cholesky(
         Both triangles are needed. An array is factored as full, a `Band` as a band, and a
         sparse matrix or any other operator as sparse.
     method : str, optional
-        The algorithm, among those of the form of A.
-    ordering : {"amd", "nested_dissection", "rcm", "natural"}, index array or Analysis, optional
-        For a sparse matrix. By default it is chosen from the pattern.
+        "multifrontal" or "simplicial" for a sparse matrix, where the fill decides by default.
+        "unpivoted", or "pivoted" for a semidefinite matrix, factor any operator as full.
+    ordering : str, index array or Analysis, optional
+        For a sparse matrix; `analyze` lists the names. By default it is chosen from the pattern.
     rtol : float, optional
         For methods that reveal the rank: pivots this much smaller than the largest are zero.
 
@@ -96,8 +107,10 @@ def ldl(
 
     Parameters
     ----------
-    A, method, ordering
+    A, ordering
         As for `cholesky`.
+    method : str, optional
+        "bunch_kaufman", "diagonal" and "unpivoted" factor any operator as full.
     hermitian : bool, optional
         Which symmetry a complex matrix has. By default it is found from the entries.
 
@@ -125,8 +138,13 @@ def lu(
 
     Parameters
     ----------
-    A, method, ordering, rtol
+    A, ordering, rtol
         As for `cholesky`.
+    method : str, optional
+        "multifrontal" or "superlu" for a sparse matrix, where the pattern decides by default.
+        "partial", "unpivoted", "rook", "complete" or "hessenberg" for a full one.
+        "partial", "odd_even" or "rank_one" for a `Periodic`, and "orthogonal" or "gaussian"
+        for a `BandSemiseparable`. A method that only full matrices have makes A full.
 
     Returns
     -------
@@ -156,8 +174,11 @@ def qr(
 
     Parameters
     ----------
-    A, method, ordering, rtol
+    A, ordering, rtol
         As for `cholesky`; the ordering is of the columns.
+    method : str, optional
+        For a full matrix: "householder", "givens", "gram_schmidt", "pivoted", "pivoted_givens",
+        "pivoted_gram_schmidt" or "hessenberg". They make a sparse matrix full.
 
     Returns
     -------
@@ -182,8 +203,10 @@ def lstsq(
 
     Parameters
     ----------
-    A, method, ordering, rtol
+    A, ordering, rtol
         As for `qr`.
+    method : str, optional
+        "qlz" and "svd" treat any operator as full, and also give its null space.
     b : array_like
         A vector or a block of columns.
 

@@ -74,7 +74,7 @@ class System(NamedTuple):
         sizes = column_sizes(X)
         unit = X / np.where(sizes == 0, 1, sizes).astype(inner.dtype)
         moved = column_sizes(self.solve(outer * self.multiply(inner * unit))).max()
-        return float(np.nan_to_num(self.eps * moved, nan=np.inf))
+        return self.eps * float(moved) if moved < np.inf else np.inf
 
     def warn_if_sensitive(self, X: np.ndarray) -> None:
         """Warn if hardly a digit of `X` is determined by the matrix."""

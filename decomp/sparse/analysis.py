@@ -9,8 +9,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from decomp import pickling
-from decomp.sparse.ordering import block_triangular_order, cholesky_flops, choose_order
-from decomp.sparse.scaling import needs_matching, pattern_symmetry
+from decomp.sparse.ordering import (
+    block_triangular_order,
+    cholesky_flops,
+    choose_order,
+    order_in_pairs,
+)
+from decomp.sparse.scaling import forced_pairs, needs_matching, pattern_symmetry
 from decomp.sparse.schedule import peak_entries, trapezoids
 from decomp.sparse.staircase import Staircase, plan_staircase
 from decomp.sparse.symbolic import Layout, Supernodes, find_supernodes, lay_out
@@ -62,7 +67,11 @@ class Analysis:
         if unsymmetric and (found := block_triangular_order(A)):
             self.ordering, (self.order, self._counts) = BLOCK_TRIANGULAR, found
             return
-        self.ordering, tree = choose_order(adjacency(A, kind), ordering, _WEIGHTS[kind])
+        graph = adjacency(A, kind)
+        if kind == "ldl" and ordering is None and len((pairs := forced_pairs(A))[0]):
+            self.ordering, tree = order_in_pairs(graph, *pairs)
+        else:
+            self.ordering, tree = choose_order(graph, ordering, _WEIGHTS[kind])
         self.order, self._parent, self._counts = tree
 
     @property
@@ -122,10 +131,11 @@ class Analysis:
             return size * peak_entries(nodes, kind != "lu") + indices + matrix
         triangle = int(trapezoids(nodes.heights, np.diff(nodes.first)).sum())
         plan = self._staircase
-        return size * (plan.reflector_entries + 2 * plan.front) + 3 * (size + 4) * triangle + matrix
+        work = 3 * plan.front  # a front, the spare room in Q, and the blocks that wait
+        return size * (plan.reflector_entries + work) + (size + 4) * triangle + indices + matrix
 
     def _require_room(self, kind: str, dtype: np.dtype) -> None:
-        if self.nnz > 1e5:
+        if self.nnz > 5e5:
             what = f"the {kind} factorization, with {self.nnz:,} entries,"
             require_memory(self._memory(kind, dtype), what, _ADVICE)
 
@@ -183,11 +193,12 @@ def analyze(A: Any, kind: str = "cholesky", *, ordering: Any = None) -> Analysis
     Parameters
     ----------
     A : matrix with entries
-        For "lu" the values matter too: a weak diagonal is mended by permuting the rows.
+        For "ldl" and "lu" the values matter too, where the diagonal is weak.
     kind : {"cholesky", "ldl", "lu", "qr"}, optional
         The factorization. One analysis serves both "cholesky" and "ldl".
-    ordering : {"amd", "nested_dissection", "rcm", "natural"} or index array, optional
-        By default "amd", and then "nested_dissection" too if that should save time overall.
+    ordering : str or index array, optional
+        "amd", "minimum_fill", "nested_dissection", "rcm" or "natural". By default the first
+        three are tried in turn, as long as the work that they may save outweighs their own.
 
     Examples
     --------

@@ -11,8 +11,10 @@ The kernels serve three factorizations. LDLᵀ passes an array `D` for its pivot
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import typeof_impl
 from numba.typed import List
 
+from decomp.sparse.borrowing import borrowed
 from decomp.sparse.pivoting import PANEL, cholesky_panel, ldl_panel, lu_panel, update
 from decomp.sparse.symbolic import Layout, Supernodes
 from operators.jit import kernel, span
@@ -27,7 +29,7 @@ NODE = np.dtype(
             *("width", "height", "row_start", "entry_start", "entry_stop"),  # as analysed
             *("child", "sibling"),
             *("size", "summed", "pivots"),  # m, p and k, with the delayed pivots
-            *("label_start", "value_start", "done"),
+            *("candidate", "label_start", "value_start", "done"),
         )
     ],
     align=True,
@@ -51,6 +53,17 @@ class Job(NamedTuple):
     hermitian: bool
 
 
+_job_types: dict[np.dtype, Any] = {}
+
+
+@typeof_impl.register(Job)
+def _type_of_job(job: Job, context: Any) -> Any:
+    # Only the dtype varies, and numba would spend 0.3 ms a call on finding that out.
+    if job.values.dtype not in _job_types:
+        _job_types[job.values.dtype] = typeof_impl.dispatch(tuple)(job, context)
+    return _job_types[job.values.dtype]
+
+
 def new_nodes(tree: Supernodes, layout: Layout, dtype: np.dtype) -> tuple[Array, Any]:
     """A record for each front, and a list with a place for the block that each one leaves."""
     nodes = np.zeros(len(tree.heights), NODE)
@@ -64,7 +77,7 @@ def new_nodes(tree: Supernodes, layout: Layout, dtype: np.dtype) -> tuple[Array,
 def _link(nodes: Array, parent: Array, nothing: Array) -> Any:
     blocks = List()
     for s in range(len(nodes) - 1, -1, -1):
-        blocks.append(nothing)
+        blocks.append(borrowed(nothing))
         if parent[s] >= 0:
             nodes[s].sibling, nodes[parent[s]].child = nodes[parent[s]].child, s
     return blocks
@@ -88,7 +101,7 @@ def open_front(job: Job, s: int, cursor: Array) -> bool:
         return False
     if cursor[LABEL] + node.size > cursor[LABEL_END]:
         return False
-    node.value_start, node.label_start = cursor[VALUE], cursor[LABEL]
+    node.value_start, node.label_start, node.candidate = cursor[VALUE], cursor[LABEL], 0
     slot, c = node.label_start, node.child
     while c >= 0:
         child = nodes[c]
@@ -137,21 +150,29 @@ def take_pivots(job: Job, s: int, F: Array, k: int, D: Any, upper: Any) -> int:
     """Factor the next panel, and return the new k; or -1 - j if Cholesky fails at pivot j."""
     node = job.nodes[s]
     m, p, rows = node.size, node.summed, job.row_labels[node.label_start :]
-    if upper is not None:
-        return lu_panel(F, m, p, k, rows, job.column_labels[node.label_start :])
-    elif D is not None:
-        return ldl_panel(F, m, p, k, rows, D, job.hermitian)
-    else:
-        return cholesky_panel(F, m, p, k)
+    if upper is None:  # noqa: SIM102  (numba prunes only simple tests)
+        if D is None:
+            return cholesky_panel(F, m, p, k)
+    # Columns that failed are tried again only after all the others have had their turn.
+    start = k
+    for c in (node.candidate if node.candidate < p else k, k):
+        if upper is not None:
+            columns = job.column_labels[node.label_start :]
+            k, node.candidate = lu_panel(F, m, p, k, c, rows, columns)
+        if D is not None:
+            k, node.candidate = ldl_panel(F, m, p, k, c, rows, D, job.hermitian)
+        if k > start or c == start:
+            break
+    return k
 
 
 @kernel
 def close_front(job: Job, s: int, k: int, cursor: Array, upper: Any) -> None:
     """Record k pivots, release the children's blocks and make room for this front's."""
     nodes, blocks = job.nodes, job.blocks
-    node, c = nodes[s], nodes[s].child
+    node, c, nothing = nodes[s], nodes[s].child, borrowed(job.values)[:0]
     while c >= 0:
-        blocks[c], c = blocks[s], nodes[c].sibling
+        blocks[c], c = nothing, nodes[c].sibling
     order = node.size - k
     blocks[s] = np.empty(packed(order, order) if upper is None else order**2, job.values.dtype)
     cursor[VALUE] += packed(node.size, k)
@@ -195,17 +216,18 @@ def factor_runs(
     A run halts at a front that is over the limit, out of room or not definite, and its start
     is left pointing there.
     """
-    F, origin = np.zeros(0, job.values.dtype), np.intp(0)
+    job, room, origin = borrowed(job), np.zeros(0, job.values.dtype), np.intp(0)
     for run in range(first, last):
-        cursor = cursors[run]
+        cursor = borrowed(cursors)[run]
         while runs[run, 0] < runs[run, 1]:
             s = queue[runs[run, 0]]
             node = job.nodes[s]
             if not open_front(job, s, cursor) or node.size > runs[run, 2]:
                 break
             m, k = node.size, origin
-            if len(F) < m * (m + PANEL + 1):
-                F = np.zeros(3 * m * (m + PANEL + 1) // 2, job.values.dtype)
+            if len(room) < m * (m + PANEL + 1):
+                room = np.zeros(3 * m * (m + PANEL + 1) // 2, job.values.dtype)
+            F = borrowed(room)  # the test above keeps room alive all round the loop
             assemble(origin, m, job, s, F, upper)
             while k < node.summed:
                 start, k = k, take_pivots(job, s, F, k, D, upper)

@@ -2,7 +2,8 @@
 
 A front is an m×m matrix by columns in the flat array F, followed by room for `PANEL` + 1 more
 columns. Its first p variables are fully summed, and k of them have been eliminated. A panel
-function takes further pivots and returns the new k; the same k means that it found none.
+function takes further pivots and returns the new k; the same k means that it found none. Those
+that choose their pivots try the columns from a given one on, and also return the next one to try.
 """
 
 from typing import Any
@@ -123,12 +124,14 @@ def _is_stable_pair(F: Array, m: int, k: int, c: int, r: int, w: int, hermitian:
 
 
 @kernel
-def ldl_panel(F: Array, m: int, p: int, k: int, labels: Array, D: Array, hermitian: bool) -> int:
+def ldl_panel(
+    F: Array, m: int, p: int, k: int, c: int, labels: Array, D: Array, hermitian: bool
+) -> tuple[int, int]:
     """Take the pivots of order 1 and 2 that pass the threshold, and keep L·D after the front.
 
     Row v of `D` gets the diagonal entry of variable v, and the entry below that.
     """
-    start, c = k, k
+    start = k
     while c < p and k < start + PANEL:
         used = k - start
         w = (m + used) * m
@@ -168,14 +171,16 @@ def ldl_panel(F: Array, m: int, p: int, k: int, labels: Array, D: Array, hermiti
                 column[0], column[1], column2[1] = 1, 0, 1
                 k += 2
         c = max(c + 1, k)
-    return k
+    return k, c
 
 
 @kernel
-def lu_panel(F: Array, m: int, p: int, k: int, rows: Array, columns: Array) -> int:
+def lu_panel(
+    F: Array, m: int, p: int, k: int, first: int, rows: Array, columns: Array
+) -> tuple[int, int]:
     """Take the pivots that pass the threshold, on the diagonal where possible."""
     start, w, work = k, m * m, F[m * m : m * m + m]
-    for c in range(start, p):
+    for c in range(first, p):
         candidate = F[c * m : m + c * m]
         for i in range(m):
             work[i] = candidate[i]
@@ -203,8 +208,8 @@ def lu_panel(F: Array, m: int, p: int, k: int, rows: Array, columns: Array) -> i
             column[i] /= pivot
         k += 1
         if k == start + PANEL:
-            break
-    return k
+            return k, c + 1
+    return k, p
 
 
 @kernel

@@ -1,9 +1,10 @@
-"""Scalings by powers of two, which make pivot tests meaningful and round nothing."""
+"""What the values say before elimination: scalings that round nothing, and likely pivots."""
 
 import numpy as np
 
+from decomp.sparse.pivoting import THRESHOLD
 from operators.csr import CSR
-from reorder.graph import is_symmetric
+from operators.jit import kernel, span
 
 Array = np.ndarray
 
@@ -16,10 +17,18 @@ def rounding_level(n: int, dtype: np.dtype) -> float:
 
 def row_maxima(A: CSR, sizes: Array) -> Array:
     """The largest in each row of `sizes`, which stand beside the entries of `A`."""
-    maxima = np.zeros(A.shape[0], sizes.dtype)
-    filled = np.flatnonzero(np.diff(A.indptr))
-    maxima[filled] = np.maximum.reduceat(sizes, A.indptr[filled])
+    maxima = np.empty(A.shape[0])
+    _row_maxima(A.indptr, sizes.astype(float, copy=False), maxima)
     return maxima
+
+
+@kernel
+def _row_maxima(indptr: Array, sizes: Array, maxima: Array) -> None:
+    for i in range(len(maxima)):
+        largest = 0.0
+        for e in span(indptr[i], indptr[i + 1]):
+            largest = max(largest, sizes[e])
+        maxima[i] = largest
 
 
 def inverse_power(sizes: Array, dtype: np.dtype) -> Array:
@@ -51,11 +60,21 @@ def symmetric_scaling(A: CSR, data: Array) -> tuple[Array, Array]:
 
 def pattern_symmetry(A: CSR) -> float:
     """The share of the entries off the diagonal whose mirror images are stored too."""
-    if is_symmetric(A.indptr, A.indices):
-        return 1.0
-    pattern = CSR._trusted(np.ones(A.nnz, np.float32), A.indices, A.indptr, A.shape)._view()
-    diagonal = pattern.diagonal().sum(dtype=float)
-    return (pattern.multiply(pattern.T).nnz - diagonal) / (A.nnz - diagonal)
+    off_diagonal, mirrored = _count_mirrored(A.indptr, A.indices, A.indptr.copy())
+    return mirrored / off_diagonal if off_diagonal else 1.0
+
+
+@kernel
+def _count_mirrored(indptr: Array, indices: Array, cursor: Array) -> tuple[int, int]:
+    off_diagonal = mirrored = 0
+    for i in range(len(indptr) - 1):
+        for e in span(indptr[i], indptr[i + 1]):
+            j = indices[e]
+            off_diagonal += j != i
+            while j > i and cursor[j] < indptr[j + 1] and indices[cursor[j]] <= i:
+                mirrored += 2 * (indices[cursor[j]] == i)
+                cursor[j] += 1
+    return off_diagonal, mirrored
 
 
 def needs_matching(A: CSR) -> bool:
@@ -64,4 +83,22 @@ def needs_matching(A: CSR) -> bool:
     That would spoil a symmetric pattern, where it is cheaper to delay a minority of pivots.
     """
     weak = np.count_nonzero(np.abs(A.diagonal()) <= 0.01 * row_maxima(A, np.abs(A.data)))
-    return weak > 0 and (weak > A.shape[0] / 2 or pattern_symmetry(A) < 0.9)
+    return weak > 0 and (weak > A.shape[0] / 2 or pattern_symmetry(A) < 0.5)
+
+
+def forced_pairs(A: CSR) -> tuple[Array, Array]:
+    """Pairs of variables whose rows are both ruled by the entry that joins them.
+
+    They make good pivots only together, so an ordering that parts them delays both.
+    """
+    sizes, lengths = np.abs(A.data), np.diff(A.indptr)
+    maxima = row_maxima(A, sizes)
+    weak = np.abs(A.diagonal()) <= THRESHOLD * maxima
+    large = np.flatnonzero(sizes > np.repeat(np.where(weak, maxima / 2, np.inf), lengths))
+    rows = np.searchsorted(A.indptr, large, side="right") - 1
+    alone = np.bincount(rows)[rows] == 1
+    rows, columns = rows[alone], A.indices[large[alone]]
+    partner = np.full(A.shape[0], -1)
+    partner[rows] = columns
+    chosen = (rows < columns) & (partner[columns] == rows)
+    return rows[chosen], columns[chosen]

@@ -1,4 +1,4 @@
-"""Sparse LU: multifrontal, or by SuperLU where the pattern is nearly triangular."""
+"""Sparse LU: multifrontal, or by SuperLU if the matrix is small or nearly triangular."""
 
 from typing import Any
 
@@ -8,8 +8,8 @@ import scipy.sparse as sp
 from decomp.results import LogDeterminant, log_product, permutation_sign
 from decomp.sparse.analysis import BLOCK_TRIANGULAR, Analysis
 from decomp.sparse.base import SparseFactorization, gather, scatter
-from decomp.sparse.multifrontal import Breakdown, Multifrontal
-from decomp.sparse.panels import Panels
+from decomp.sparse.multifrontal import Breakdown, Multifrontal, Triangle
+from decomp.sparse.pivoting import THRESHOLD
 from decomp.sparse.scaling import row_scaling
 from operators.chain import Chain
 from operators.checks import require_square
@@ -18,9 +18,11 @@ from operators.errors import SingularMatrixError
 from operators.form import Form
 from operators.permutation import Permutation
 from operators.triangular import Triangular
-from reorder.graph import inverse_order
 
 Array = np.ndarray
+
+SMALL = 6000
+"""SuperLU has factored this many entries in the time that an analysis takes."""
 
 
 def _singular(place: str, index: int, reason: str) -> SingularMatrixError:
@@ -41,10 +43,9 @@ def _require_no_zero_line(A: CSR) -> None:
         raise _singular("column", column, "is zero")
 
 
-def _as_panels(triangle: sp.csc_array) -> Panels:
-    triangle.sort_indices()
-    starts = triangle.indptr
-    return Panels.of_columns(starts[:-1], np.diff(starts), triangle.indices, triangle.data)
+def _scaled(A: CSR, column_scale: Array | None) -> tuple[Array, Array]:
+    scale = row_scaling(A, column_scale)
+    return scale, A.data * np.repeat(scale, np.diff(A.indptr))
 
 
 class SparseLU(SparseFactorization, kind="sparse.lu"):
@@ -65,51 +66,55 @@ class SparseLU(SparseFactorization, kind="sparse.lu"):
     def _factor(self, A: CSR) -> None:
         n = require_square(A.shape, "lu")
         _require_no_zero_line(A)
+        if n == 0 or not self._try_superlu(A):
+            self._factor_by_fronts(A)
+
+    def _try_superlu(self, A: CSR) -> bool:
+        """False if SuperLU is not the tool, or finds A singular, for it does not say where."""
+        if self._method == "multifrontal":
+            return False
+        if self._analysis is None and A.nnz <= SMALL:
+            rows = columns = np.arange(A.shape[0])
+            scale, data = _scaled(A, None)
+            matrix, ordering = sp.csr_array((data, A.indices, A.indptr), shape=A.shape), "COLAMD"
+        else:
+            analysis = self._analyse(A, "lu")
+            if self._method is None and analysis.ordering != BLOCK_TRIANGULAR:
+                return False
+            columns, matched = analysis.order, analysis._matched_rows
+            rows = columns if matched is None else matched[columns]
+            scale, data = _scaled(A, analysis._column_scale)
+            matrix = sp.csr_array((data, A.indices, A.indptr), shape=A.shape)[rows][:, columns]
+            ordering = "NATURAL"
+        from decomp.sparse.superlu import factor_by_superlu
+
+        # A high threshold would undo an ordering that counts on the diagonal.
+        factors = factor_by_superlu(matrix, ordering, 1.0 if ordering == "COLAMD" else THRESHOLD)
+        if factors is not None:
+            self._keep("superlu", *factors, rows, columns, scale)
+        return factors is not None
+
+    def _factor_by_fronts(self, A: CSR) -> None:
         analysis = self._analyse(A, "lu")
-        triangular = analysis.ordering == BLOCK_TRIANGULAR
-        wanted = self._method == "superlu" or (triangular and self._method is None)
-        if not (wanted and n and self._factor_by_superlu(A, analysis)):
-            if triangular:
-                analysis = Analysis(A, "lu", "amd")
-                analysis._require_room("lu", A.dtype)
-            self._factor_by_fronts(A, analysis)
-
-    def _scaled(self, A: CSR, column_scale: Array | None) -> tuple[Array, Array]:
-        scale = row_scaling(A, column_scale)
-        return scale, A.data * np.repeat(scale, np.diff(A.indptr))
-
-    def _factor_by_fronts(self, A: CSR, analysis: Analysis) -> None:
+        if analysis.ordering == BLOCK_TRIANGULAR:
+            analysis = Analysis(A, "lu", "amd")
+            analysis._require_room("lu", A.dtype)
         nodes = analysis._supernodes
-        scale, data = self._scaled(A, analysis._column_scale)
+        scale, data = _scaled(A, analysis._column_scale)
         try:
             fronts = Multifrontal(nodes, analysis._layout, data, "lu")
         except Breakdown as failure:
             raise _singular("column", nodes.order[failure.column], "has no pivot") from None
-        (self._lower, rows), (self._upper, columns) = fronts.triangle(), fronts.triangle(upper=True)
-        self.row_order, self.column_order = analysis._row_order[rows], nodes.order[columns]
-        self._scale, self.method = scale[self.row_order], "multifrontal"
+        factors = fronts.triangle(), fronts.triangle(upper=True)
+        self._keep("multifrontal", *factors, analysis._row_order, nodes.order, scale)
 
-    def _factor_by_superlu(self, A: CSR, analysis: Analysis) -> bool:
-        """False if the matrix is singular, for SuperLU does not say where."""
-        from scipy.sparse.linalg import splu
-
-        scale, data = self._scaled(A, analysis._column_scale)
-        order, matched = analysis.order, analysis._matched_rows
-        rows = order if matched is None else matched[order]
-        scaled = sp.csr_array((data, A.indices, A.indptr), shape=A.shape)
-        try:
-            factor = splu(scaled[rows].tocsc()[:, order], "NATURAL", diag_pivot_thresh=0.1)
-        except RuntimeError:
-            return False
-        self._adopt(factor, rows, order, scale)
-        return True
-
-    def _adopt(self, factor: Any, rows: Array, columns: Array, scale: Array) -> None:
-        """Take over SuperLU's factors of ``(scale[:, None] * A)[rows][:, columns]``."""
-        self._lower, self._upper = _as_panels(factor.L), _as_panels(factor.U.T.conj().tocsc())
-        self.row_order = rows[inverse_order(factor.perm_r)]
-        self.column_order = columns[inverse_order(factor.perm_c)]
-        self._scale, self.method = scale[self.row_order], "superlu"
+    def _keep(
+        self, method: str, L: Triangle, U: Triangle, rows: Array, columns: Array, scale: Array
+    ) -> None:
+        """Hold the factors L and Uᴴ of ``(scale[:, None] * A)[rows][:, columns]``."""
+        self.method, self._lower, self._upper = method, L.panels, U.panels
+        self.row_order, self.column_order = rows[L.order], columns[U.order]
+        self._scale = scale[self.row_order]
 
     def _solve(self, B: Array, adjoint: bool) -> Array:
         first, second = (self._upper, self._lower) if adjoint else (self._lower, self._upper)

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import MatrixRankWarning
 
 from decomp.factorization import Factorization
 from decomp.sparse.analysis import analysis_for
+from decomp.sparse.superlu import factor_by_superlu
 from decomp.sparse.symmetric import SparseCholesky, SparseLDL
-from decomp.sparse.unsymmetric import SparseLU
+from decomp.sparse.unsymmetric import SMALL, SparseLU
 from operators.checks import all_finite, as_numbers, as_vectors, require_choice, require_square
 from operators.convert import as_csr
 from operators.csr import CSR
@@ -44,16 +46,16 @@ def _square(A: Any) -> CSR:
     return matrix
 
 
-def _quickest_factor(A: CSR, ordering: str | None) -> Factorization:
+def _quickest_factor(A: CSR, ordering: Any) -> Factorization:
     """Cholesky, LDLᵀ or LU: the first that applies."""
-    hermitian = is_hermitian(A)
-    if not hermitian and not (A.dtype.kind == "c" and is_symmetric(A)):
-        return SparseLU(A, None, ordering)
-    analysis = analysis_for(A, "ldl", ordering)
-    if hermitian:
+    hermitian, analysis = is_hermitian(A), ordering
+    if hermitian and (A.diagonal().real > 0).all():
+        analysis = analysis_for(A, "cholesky", ordering)
         with contextlib.suppress(NotPositiveDefiniteError):
             return SparseCholesky(A, None, analysis)
-    return SparseLDL(A, analysis, hermitian)
+    if A.nnz > SMALL and (hermitian or (A.dtype.kind == "c" and is_symmetric(A))):
+        return SparseLDL(A, analysis, hermitian)
+    return SparseLU(A, None, ordering)
 
 
 def _solve_columns(solve: Callable[[np.ndarray], np.ndarray], b: Any) -> Any:
@@ -103,8 +105,6 @@ def spsolve(A: Any, b: Any, permc_spec: str | None = None, use_umfpack: bool = T
             return _passing_nan(factor.solve, b)
         x = _solve_columns(factor.solve, b)
     except SingularMatrixError as error:
-        from scipy.sparse.linalg import MatrixRankWarning
-
         if sparse_result:
             raise _singular_factor(error) from None
         warn(f"Matrix is exactly singular; {error}", MatrixRankWarning)
@@ -190,14 +190,11 @@ class TunedSuperLU(SparseLU):
         super().__init__(A, None, None)
 
     def _factor(self, A: CSR) -> None:
-        from scipy.sparse.linalg import splu
-
-        try:
-            factor = splu(A._view().tocsc(), *self._settings)
-        except RuntimeError as error:
-            raise SingularMatrixError(f"SuperLU reports: {error}") from None
+        factors = factor_by_superlu(A._view(), *self._settings)
+        if factors is None:
+            raise SingularMatrixError("SuperLU met a zero pivot, which decomp.lu will locate")
         natural = np.arange(A.shape[0])
-        self._adopt(factor, natural, natural, np.ones(A.shape[0], A.data.real.dtype))
+        self._keep("superlu", *factors, natural, natural, np.ones(len(natural), A.data.real.dtype))
 
 
 def factorized(A: Any) -> Callable[[Any], np.ndarray]:

@@ -83,3 +83,12 @@ def test_the_stated_symmetry_is_checked():
         decomp.ldl(A, hermitian=True)
     with pytest.raises(ValueError, match="no inertia"):
         _ = decomp.ldl(A).inertia
+
+
+def test_variables_that_pivot_only_in_pairs_are_ordered_together():
+    K = laplacian(10, 10, 10)
+    A, b = sp.block_array([[None, K], [K, None]], format="csr"), np.ones(2000)
+    factor = decomp.ldl(A)
+    assert factor.inertia == (1000, 1000, 0)
+    assert factor.nnz <= decomp.analyze(A, "ldl").nnz + 1000
+    assert backward_error(A, factor.solve(b), b) < 1e-15

@@ -29,7 +29,7 @@ def test_agrees_with_lapack(method, dtype, n, per_row):
 def test_new_values_that_defeat_the_analysed_pivots(seed):
     rng = np.random.default_rng(seed)
     A = laplacian(8, 8, 8)
-    factor = decomp.lu(A)
+    factor = decomp.lu(A, method="multifrontal")
     A.data = rng.standard_normal(A.nnz)
     A.setdiag(1e-9)
     check_factorization(factor.refactor(A), A, rng)
@@ -45,11 +45,12 @@ def test_a_shuffled_triangle_has_no_fill():
     assert backward_error(A, factor.solve(b), b) < 1e-15
 
 
-def test_scaled_rows_cost_no_accuracy_and_raise_no_alarm():
+@pytest.mark.parametrize("method", [None, "multifrontal"])
+def test_scaled_rows_cost_no_accuracy_and_raise_no_alarm(method):
     rng = np.random.default_rng(3)
     A, x = general(rng, 200, 3), rng.standard_normal(200)
     A = sp.diags_array(10.0 ** rng.uniform(-100, 100, 200)) @ A
-    assert_allclose(decomp.lu(A).solve(A @ x), x, atol=1e-10)
+    assert_allclose(decomp.lu(A, method=method).solve(A @ x), x, atol=1e-10)
 
 
 @pytest.mark.parametrize("method", [None, "superlu"])
