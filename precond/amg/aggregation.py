@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-import scipy.sparse as sp
 
 from precond.amg import coarsening_kernels
 from precond.amg.aggregates import Couplings, tentative
@@ -11,6 +10,7 @@ from precond.amg.blocks import BlockRows, sample
 from precond.amg.hierarchy import Coarsening, Step
 from precond.amg.smoother import Smoother
 from precond.amg.system import System
+from precond.amg.upwinding import upwinded
 from precond.spectrum import hermitian_spectrum, ritz_values
 
 Array = np.ndarray
@@ -63,10 +63,7 @@ class Aggregation(Coarsening):
         R = left.adjoint()
         if _fills_in(R, A, P):
             P, R = T, T.adjoint()
-        coarse = R.times(A.times(P))
-        if adjoint and k == 1:
-            coarse = _upwinded(coarse, self._modes.ravel())
-        return Step(P, R, system.coarsened(coarse, T))
+        return Step(P, R, upwinded(system.coarsened(R.times(A.times(P)), T), self._modes))
 
 
 def _spectral_radius(system: System) -> float:
@@ -105,16 +102,3 @@ def _fills_in(R: BlockRows, A: BlockRows, P: BlockRows) -> bool:
 
     room = max(A.nnz, 50_000)
     return entries(A, P) > 6 * room or entries(R, A, P) > 1.5 * room
-
-
-def _upwinded(A: BlockRows, mode: Array) -> BlockRows:
-    """A with diffusion added where convection has turned a coupling positive.
-
-    Coarse cells are wider, so convection dominates them more, and Galerkin products drift toward
-    central differences, on which Gauss-Seidel diverges. The action on `mode` is kept.
-    """
-    entries = A.view().real.sorted_indices()
-    mirror = entries.T.tocsr()
-    diffusion = entries.maximum(mirror).maximum(0).minimum(abs(entries - mirror) / 2) / 2
-    sums = np.divide(diffusion @ mode, mode, out=np.zeros_like(mode), where=mode != 0)
-    return BlockRows.of(A.view() + (sp.diags_array(sums) - diffusion))

@@ -16,7 +16,7 @@ from operators.jit import scalar_kernel, span
 from operators.threads import Parallel
 
 Array = np.ndarray
-at = np.uintp  # an unsigned index skips the wraparound test
+at: Any = np.uintp  # an unsigned index skips the wraparound test
 
 
 @intrinsic

@@ -32,7 +32,7 @@ def sample(count: int) -> Array:
 
 def natural_block_size(A: CSR, largest: int) -> int:
     """The number of unknowns at a node, if the pattern is made of nearly full blocks, or 1."""
-    n, best, least_fill = A.shape[0], 1, 1.25
+    n, best, least_fill = A.shape[0], 1, 1.08
     for size in range(2, largest + 1):
         if n % size == 0 and A.nnz > 2 * size * n:
             rows = A._view()[(size * sample(n // size)[:, None] + np.arange(size)).ravel()]

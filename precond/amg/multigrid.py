@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from operators.checks import as_count, as_tolerance, as_vectors, require_choice, require_memory
+from operators.checks import as_count, as_tolerance, require_choice, require_memory
 from operators.convert import as_csr
 from operators.csr import CSR
 from operators.form import Form
@@ -14,7 +14,9 @@ from precond.amg.aggregation import Aggregation
 from precond.amg.blocks import BlockRows, natural_block_size
 from precond.amg.cycle import Cycle, count_visits, default_sweeps
 from precond.amg.hierarchy import Level, build_levels
+from precond.amg.modes import as_modes, modes_for
 from precond.amg.system import System
+from precond.amg.upwinding import upwinded
 from precond.entries import Pattern, unit_of
 from precond.preconditioner import Preconditioner, counted
 
@@ -69,7 +71,7 @@ class Multigrid(Preconditioner):
             self._method, self._name = "given", "a hierarchy from PyAMG"
         self._block_size = block_size or imported.block_size_of(A)
         A = as_csr(A)
-        self._modes = None if near_null_space is None else _as_modes(near_null_space, A.shape[0])
+        self._modes = None if near_null_space is None else as_modes(near_null_space, A.shape[0])
         super().__init__(A)
 
     def _build(self, operator: Form) -> Form:
@@ -80,7 +82,9 @@ class Multigrid(Preconditioner):
         system, unit = _normalized(A, block_size)
         single = self._single or A.dtype.char in "fF"
         if self._method == "smoothed_aggregation":
-            modes = self._modes_for(system)
+            modes = modes_for(system, self._modes)
+            if A.shape[0] > self._coarse_size:
+                system = upwinded(system, modes, finest=True)
             aggregation = Aggregation(modes, self._strength, plan.parts if plan else [])
             levels = build_levels(system, aggregation, self._coarse_size, single)
             parts: list = aggregation.labels
@@ -108,19 +112,10 @@ class Multigrid(Preconditioner):
             )
         return self._block_size
 
-    def _modes_for(self, system: System) -> np.ndarray:
-        A, modes = system.A, self._modes
-        if modes is None:
-            return np.tile(np.eye(A.height, dtype=A.dtype), (A.nodes, 1))
-        if modes.dtype.kind == "c" and A.dtype.kind != "c":
-            modes = np.hstack([modes.real, modes.imag])
-            modes = modes[:, modes.any(axis=0)]
-        return np.ascontiguousarray(modes, A.dtype)
-
     def _coarsen_with_pyamg(self, system: System) -> list[imported.Transfer]:
         if system.A.shape[0] <= self._coarse_size:
             return []
-        modes = self._modes_for(system)
+        modes = modes_for(system, self._modes)
         return imported.coarsen_with_pyamg(
             self._method, system, modes, self._strength, self._coarse_size
         )
@@ -165,16 +160,6 @@ class Multigrid(Preconditioner):
         return "\n".join(lines)
 
 
-def _as_modes(near_null_space: Any, n: int) -> np.ndarray:
-    """The modes as columns in double precision, each with a largest modulus of 1."""
-    modes = as_vectors(near_null_space, n, "near_null_space")
-    modes = modes[:, None] if modes.ndim == 1 else modes
-    sizes = abs(modes).max(axis=0, initial=0 if n else 1)
-    if not sizes.size or not sizes.all():
-        raise ValueError("near_null_space needs at least one column, and none that is all zero")
-    return modes / sizes.astype(float)
-
-
 def _normalized(A: CSR, block_size: int) -> tuple[System, float]:
     """The finest level in double precision, and the signed power of two it was divided by."""
     if A.shape[0] >= 2**31:
@@ -184,7 +169,8 @@ def _normalized(A: CSR, block_size: int) -> tuple[System, float]:
     unit = unit_of(np.array([parts.min(initial=0), parts.max(initial=0)]))
     if 2 * np.count_nonzero(np.einsum("ijj->ij", rows.diagonal_blocks()).real < 0) > A.shape[0]:
         unit = -unit
-    data = np.divide(rows.data, unit, dtype=np.promote_types(A.dtype, float))
+    data = rows.data.astype(np.promote_types(A.dtype, float), copy=False)
+    data = np.divide(data, unit, out=None if np.may_share_memory(data, A.data) else data)
     noise = 64 * np.finfo(float).eps + 2 * float(np.finfo(A.dtype).eps)
     return System(rows.with_data(data), is_hermitian(A), noise, None), unit
 

@@ -46,9 +46,9 @@ class Smoother:
         # Substitution cannot grow without bound if each pivot outweighs its triangle.
         needed = np.maximum(sums[LOWER], sums[UPPER]) + sums[OUTER] - spare
         self.diverges = False
-        if (needed > growth + 0.01 * system.sizes).any() and self._amplifies(system):
+        if (needed > growth + 0.01 * system.sizes).any() and self._amplifies(system, 4):
             self._factor(system, counts, np.maximum(growth, needed))
-            self.diverges = self._amplifies(system)
+            self.diverges = self._amplifies(system, 1)
 
     def _survey(self, A: BlockRows, weights: Array) -> tuple[Array, Array]:
         counts, sums = np.empty((3, A.nodes), np.int32), np.empty((3, A.shape[0]))
@@ -68,13 +68,15 @@ class Smoother:
         )
         return half
 
-    def _amplifies(self, system: System) -> bool:
-        """Whether a pair of sweeps doubles an error, as it can if A is far from definite."""
+    def _amplifies(self, system: System, limit: float) -> bool:
+        """Whether a pair of sweeps multiplies a squared error by more than `limit`."""
         n = len(system.roots)
         error = np.random.default_rng(0).random(n)
         with np.errstate(all="ignore"):
             after = self.smoothed(error / system.roots) * system.roots
-        return not vectors.scaled_square(n, 1.0, after) <= 4 * vectors.scaled_square(n, 1.0, error)
+        return not vectors.scaled_square(n, 1.0, after) <= limit * vectors.scaled_square(
+            n, 1.0, error
+        )
 
     def adjoint(self) -> Smoother:
         """The smoother for Aᴴ whose forward sweep is the adjoint of this one's backward sweep."""
