@@ -4,11 +4,18 @@ Prices u of the rows and v of the columns keep ``cost - u - v`` at least zero ev
 zero on the matched entries, which proves that the matching is the cheapest.
 """
 
+import itertools
+import sys
+from typing import Any
+
 import numpy as np
+import scipy.sparse as sp
 
 from operators.errors import SingularMatrixError
 from operators.jit import span, strict_kernel
 from reorder.heap import pop, rise
+
+_PASSES = 8  # over the entries, for searches from one row at a time
 
 
 def require_no_empty_line(indptr: np.ndarray, indices: np.ndarray) -> None:
@@ -29,16 +36,26 @@ def assign(
     row_of, column_of = np.full(n, -1), np.full(n, -1)
     np.minimum.at(v, indices, cost)
     _match_tight(indptr, indices, cost, u, v, row_of, column_of)
-    if (rows := np.flatnonzero(column_of < 0)).size:
-        distance, work = np.full(n, np.inf), np.full((4, n), -1)
-        stuck = _augment(indptr, indices, cost, u, v, row_of, column_of, rows, distance, *work)
-        if stuck >= 0:
-            columns = np.isfinite(distance).sum()
-            raise SingularMatrixError(
-                f"the matrix is structurally singular: a set of {columns + 1} rows, among them "
-                f"row {stuck}, has all its nonzeros in {columns} of the columns",
-                stuck,
-            )
+    if column_of.min() >= 0:
+        return row_of, u, v
+    forward = (indptr, indices, cost, u, v, row_of, column_of)
+    distance, work = np.full(n, np.inf), np.full((5, n), -1)
+    stuck = _augment(*forward, _PASSES * len(cost), distance, *work)
+    if stuck < 0 and column_of.min() < 0:
+        # Searches from one row have grown wide, so it is cheaper to make them all at once.
+        T = sp.csr_array((cost, indices, indptr), shape=(n, n)).tocsc()
+        backward = (T.indptr, T.indices, T.data, v, u, column_of, row_of)
+        for problem in itertools.cycle([backward, forward]):
+            if _augment_together(*problem, np.full(n, -1), distance, *work) <= 1:
+                break
+        stuck = _augment(*forward, sys.maxsize, distance, *work)
+    if stuck >= 0:
+        columns = np.isfinite(distance).sum()
+        raise SingularMatrixError(
+            f"the matrix is structurally singular: a set of {columns + 1} rows, among them "
+            f"row {stuck}, has all its nonzeros in {columns} of the columns",
+            stuck,
+        )
     return row_of, u, v
 
 
@@ -81,21 +98,26 @@ def _augment(
     v: np.ndarray,
     row_of: np.ndarray,
     column_of: np.ndarray,
-    rows: np.ndarray,
+    budget: int,
     distance: np.ndarray,
     via: np.ndarray,
     reached: np.ndarray,
     heap: np.ndarray,
     slot: np.ndarray,
+    ties: np.ndarray,
 ) -> int:
-    """Match each of `rows` along the shortest path to a free column, by Dijkstra's method.
+    """Match each free row along the shortest path to a free column, by Dijkstra's method.
 
-    Returns the first row that has no such path, or -1.
+    Stops after `budget` entries. Returns the first row that has no such path, or -1.
     """
-    for root in rows:
+    end: Any
+    for root in range(len(u)):
+        if column_of[root] >= 0 or budget < 0:
+            continue
         i, so_far, shortest, end = root, 0.0, np.inf, -1
-        size = count = np.int64(0)
+        size = count = head = tail = np.int64(0)
         while True:
+            budget -= indptr[i + 1] - indptr[i]
             for k in span(indptr[i], indptr[i + 1]):
                 j = np.int64(indices[k])
                 length = so_far + max(cost[k] - v[j] - u[i], 0.0)
@@ -106,14 +128,17 @@ def _augment(
                     shortest, end = length, j
                     continue
                 if distance[j] == np.inf:
-                    reached[count], slot[j] = j, size
-                    count, size = count + 1, size + 1
-                distance[j] = length
-                rise(heap, slot, distance, j, slot[j])
-            if size == 0 or distance[heap[0]] >= shortest:
+                    reached[count], count = j, count + 1
+                size, tail = _offer(distance, heap, slot, ties, size, tail, j, length, so_far)
+            if head < tail:
+                j, head = ties[head], head + 1
+            elif size:
+                j, size = pop(heap, slot, distance, size), size - 1
+            else:
                 break
-            j = pop(heap, slot, distance, size)
-            i, so_far, size = row_of[j], distance[j], size - 1
+            i, so_far = row_of[j], distance[j]
+            if so_far >= shortest:
+                break
         if end < 0:
             return root
         u[root] += shortest
@@ -123,7 +148,95 @@ def _augment(
             u[row_of[j]] += gain
             v[j] -= gain
             distance[j] = np.inf
-        while end >= 0:
-            i = row_of[end] = via[end]
-            column_of[i], end = end, column_of[i]
+        _flip_path(row_of, column_of, via, end)
     return -1
+
+
+@strict_kernel
+def _augment_together(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    cost: np.ndarray,
+    u: np.ndarray,
+    v: np.ndarray,
+    row_of: np.ndarray,
+    column_of: np.ndarray,
+    end: np.ndarray,
+    distance: np.ndarray,
+    via: np.ndarray,
+    root: np.ndarray,
+    heap: np.ndarray,
+    slot: np.ndarray,
+    ties: np.ndarray,
+) -> int:
+    """Grow shortest paths from all free rows, and match each whose tree has a free column.
+
+    The trees are disjoint, so their paths are too. Returns the number of rows matched.
+    """
+    n = len(u)
+    size = head = tail = np.int64(0)
+    seeded, gained, radius = 0, 0, 0.0
+    while seeded < n or head < tail or size:
+        if seeded < n:
+            i, so_far, seeded = seeded, 0.0, seeded + 1
+            if column_of[i] >= 0:
+                continue
+            root[i] = i
+        else:
+            if head < tail:
+                j, head = ties[head], head + 1
+            else:
+                j, size = pop(heap, slot, distance, size), size - 1
+            i, so_far, tree = row_of[j], distance[j], root[via[j]]
+            if i < 0:
+                if end[tree] < 0:
+                    end[tree], radius, gained = j, so_far, gained + 1
+                continue
+            root[i] = tree
+        for k in span(indptr[i], indptr[i + 1]):
+            j = np.int64(indices[k])
+            length = so_far + max(cost[k] - v[j] - u[i], 0.0)
+            if length < distance[j]:
+                via[j] = i
+                size, tail = _offer(distance, heap, slot, ties, size, tail, j, length, so_far)
+    for i in range(n):
+        u[i] += radius if column_of[i] < 0 else max(radius - distance[column_of[i]], 0.0)
+    for j in range(n):
+        v[j] -= max(radius - distance[j], 0.0)
+        distance[j] = np.inf
+    for i in range(n):
+        _flip_path(row_of, column_of, via, end[i])
+    return gained
+
+
+@strict_kernel
+def _offer(
+    distance: np.ndarray,
+    heap: np.ndarray,
+    slot: np.ndarray,
+    ties: np.ndarray,
+    size: int,
+    tail: int,
+    j: int,
+    length: float,
+    so_far: float,
+) -> tuple[int, int]:
+    """Note a shorter path to column j. Returns the new lengths of the heap and of `ties`.
+
+    Columns as near as the present one wait their turn in `ties`. The heap would give them
+    back depth first, and among equal entries one tree would take them all.
+    """
+    new, distance[j] = distance[j] == np.inf, length
+    if new and length == so_far:
+        ties[tail] = j
+        return size, tail + 1
+    rise(heap, slot, distance, j, size if new else slot[j])
+    return size + new, tail
+
+
+@strict_kernel
+def _flip_path(row_of: np.ndarray, column_of: np.ndarray, via: np.ndarray, end: int) -> None:
+    """Match the free column `end`, by moving each row on the path to it along by one."""
+    while end >= 0:
+        i = row_of[end] = via[end]
+        column_of[i], end = end, column_of[i]

@@ -51,7 +51,7 @@ def spy(A: Any, order: Any = None, *, axes: Any = None) -> Any:
         n = require_square(A.shape, "spy with an order")
         views = {"before": None, "after": as_order(order, n)}
     if axes is None:
-        _, axes = plt.subplots(1, len(views), figsize=(4.8 * len(views), 4.9), layout="constrained")
+        _, axes = plt.subplots(1, len(views), figsize=(4.8 * len(views), 5.3), layout="constrained")
     panels = np.ravel(axes)
     if len(panels) != len(views):
         raise ValueError(f"axes must hold {len(views)} Axes, got {len(panels)}")
