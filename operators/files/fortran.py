@@ -105,7 +105,9 @@ def _separate(
         # Beyond the last field there may be a serial number, or what an earlier card left.
         used = line[: count * width].rstrip()
         overflows = count == layout.repeat and line[len(used) : len(used) + 1].strip()
-        if len(used) != count * width or overflows:
+        # A real may stand to the left in its field, but a shifted integer would be misread.
+        slack = 0 if layout.letter == b"I" else width - 1
+        if len(used) < count * width - slack or overflows:
             cause = f"expected {count} numbers of {width} columns each; found {quoted(line)}"
             raise BadFileError(cause, number)
         spaced.append(b" ".join([used[k : k + width] for k in range(0, len(used), width)]))

@@ -13,7 +13,7 @@ from operators.files.faults import BadFileError, quoted, require_within_limits
 from operators.files.numbers import Numbers, read_numbers
 
 _BANNER = re.compile(
-    rb"(?im)^[ \t]*%*[ \t]*Matrix_?Market[ \t]+((?:matrix|vector)\b.*)|^%%MatrixMarket(.*)"
+    rb"(?im)^[ \t%]*Matrix_?Market[ \t]+((?:matrix|vector)\b.*)|^%%MatrixMarket(.*)"
 )
 _FIELDS = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2, "pattern": 0}
 _WORDS = {

@@ -43,7 +43,7 @@ class Numbers:
         values = self.values[first::step]
         inside = (values >= 1) & (values <= limit)
         self.require(inside, f"{what} {{}} is outside the range 1 to {limit}", first, step)
-        indices = values.astype(np.int32 if limit < 2**31 else np.int64)
+        indices: np.ndarray = values.astype(np.int32 if limit < 2**31 else np.int64)
         self.require(indices == values, f"{what} {{}} is not a whole number", first, step)
         indices -= 1
         return indices

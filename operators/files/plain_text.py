@@ -13,16 +13,23 @@ _COMPLEX = re.compile(rb"\(?(?:([+-]?%b)\+?(?=[+-]))?([+-]?%b)[ijIJ]\)?" % (_REA
 _ONE_NUMBER_WITH_COMMAS = re.compile(
     rb"[+-]?(\d+(\.\d{3})*,\d+([deDE][+-]?\d+)?|\d{1,3}(,\d{3})+(\.\d*)?)"
 )
-_HEADING = re.compile(rb"(?i)\s*(?!nan\b|inf(inity)?\b)[a-z_\x80-\xff].*")
+_MISSING = re.compile(rb"(?im)(?:^|[,;])[ \t\"]*(#[A-Z/0]+[!?]|#?N/?A|NULL|NONE)[ \t\"]*(?:$|[,;])")
+_QUOTED_COMMA = re.compile(rb'(?m)(?:^|[,; \t])"([-+]?[\d.]+,[\d.,]+)"')
+_HAS_NUMBER = re.compile(rb"(?im)(?:^|[ \t,;=])(?:\(?[-+]?\.?\d|[-+]?(?:nan|inf|infinity)\b)")
 
 
 def read_plain_text(text: bytes) -> np.ndarray:
-    """A table of numbers, below an optional line of column names."""
+    """A table of numbers, below any lines of titles, names and units."""
     if re.search(rb"(?m)^# type: sparse", text[:4096]):
         raise BadFileError("Octave's text format is not supported; save with -v7")
-    text = re.sub(rb"[%#].*", b"", text).replace(b'"', b" ")
-    if (heading := _HEADING.match(text)) and not re.search(rb"[\s,;=][-+.]?\d", heading[0]):
-        text = b"\n" * heading[0].count(b"\n") + text[heading.end() :]
+    _refuse(_MISSING, text, "stands for a missing value")  # or it would pass for a comment
+    text = re.sub(rb"(?<!\S)[%#].*", b"", text)
+    if b'"' in text:
+        _refuse(_QUOTED_COMMA, text, "has a comma; write decimal points, and no thousands")
+        text = text.replace(b'"', b" ")
+    first = _HAS_NUMBER.search(text)
+    start = text.rfind(b"\n", 0, first.start()) + 1 if first else len(text)
+    text = b"\n" * text.count(b"\n", 0, start) + text[start:]
     if b"," in text or b";" in text:
         text = _without_separators(text)
     is_complex = re.search(rb"[\d.][ijIJ]", text) is not None
@@ -36,6 +43,11 @@ def read_plain_text(text: bytes) -> np.ndarray:
     width = int(numbers.counts[np.flatnonzero(numbers.counts)[0]])
     numbers.require_width(width, f"as many numbers as on line {numbers.line_of(0)}, {width}")
     return values.reshape(-1, width)
+
+
+def _refuse(pattern: re.Pattern[bytes], text: bytes, cause: str) -> None:
+    if found := pattern.search(text):
+        raise BadFileError(f"{quoted(found[1])} {cause}", text.count(b"\n", 0, found.start()) + 1)
 
 
 def _without_separators(text: bytes) -> bytes:

@@ -1,5 +1,7 @@
 """The kernel that checks the spelling of every number in a text."""
 
+from typing import Any
+
 import numpy as np
 
 from operators.jit import kernel
@@ -23,11 +25,6 @@ def _is_blank(c: int) -> bool:
 
 
 @kernel
-def _is_comment(c: int) -> bool:
-    return (c == _PERCENT) | (c == _HASH)
-
-
-@kernel
 def _copy_digits(text: np.ndarray, k: int, out: np.ndarray, end: int) -> tuple[int, int]:
     while k < len(text) and _ZERO <= text[np.uintp(k)] <= _NINE:
         out[np.uintp(end)] = text[np.uintp(k)]
@@ -44,7 +41,7 @@ def scan(
     Counts the numbers on each line, and notes the spelling of each. Returns the new end of
     `out`, and the offset of the first word that is not a number, or -1.
     """
-    k = np.int64(0)
+    k: Any = np.int64(0)  # typed, or numba compiles each callee for the literal 0 as well
     line = found = 0
     while k < len(text):
         c = _at(text, k)
@@ -52,7 +49,7 @@ def scan(
             line += c == _NEWLINE
             k += 1
             continue
-        if _is_comment(c):
+        if (c == _PERCENT) | (c == _HASH):
             while _at(text, k) != _NEWLINE:
                 k += 1
             continue
@@ -79,7 +76,7 @@ def scan(
                 return end, word
             spelling |= EXPONENT
             c = _at(text, k)
-        if not (_is_blank(c) or _is_comment(c)):
+        if not _is_blank(c):  # not even a comment may touch it: think of 50% and 1.#INF
             return end, word
         out[np.uintp(end)], spellings[found] = _NEWLINE, spelling
         counts[line] += 1
