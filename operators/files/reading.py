@@ -20,7 +20,7 @@ def read_matrix(path: str | os.PathLike[str], *, name: str | None = None) -> Any
 
     The formats are Matrix Market, Harwell-Boeing, Rutherford-Boeing, .npz, .npy and MATLAB's
     .mat, plain or compressed by gzip, bzip2 or xz, and tar or zip archives such as those of the
-    SuiteSparse collection. Nothing is unpickled, or unpacked to disk. Memory: about four times
+    SuiteSparse collection. Nothing is unpickled, or unpacked to disk. Memory: 4 to 8 times
     the uncompressed file.
 
     Parameters
@@ -65,7 +65,7 @@ def read_vector(path: str | os.PathLike[str], *, name: str | None = None) -> np.
     """Read a vector from plain text, or from any file that `read_matrix` takes.
 
     From a Harwell-Boeing file or a SuiteSparse archive, this reads the right-hand side that is
-    stored with the matrix. Memory: about four times the uncompressed file.
+    stored with the matrix. Memory: 4 to 8 times the uncompressed file.
 
     Parameters
     ----------

@@ -26,7 +26,7 @@ _LOOKALIKES = {"\ufeff": "", "\u00a0": " ", "\u2212": "-"}
 
 
 def require_room(size: int) -> None:
-    """Refuse content whose parsing, at about four times its size, would exhaust the memory."""
+    """Refuse content whose parsing, at four times its size or more, would exhaust the memory."""
     require_memory(4 * size, "reading the content", "use a machine with more memory")
 
 
