@@ -4,6 +4,7 @@ import numpy as np
 
 from operators.jit import abs2, kernel, span
 from operators.threads import Parallel
+from precond.entries import search
 
 Array = np.ndarray
 Rows = tuple[Array, Array, Array]
@@ -32,17 +33,6 @@ def _solve_small(G: Array, y: Array, m: int, tiny: float) -> None:
             y[j] -= np.conj(G[i, j]) * y[i]
 
 
-@kernel
-def _search(indices: Array, start: int, stop: int, column: int) -> int:
-    """The first place from `start` that holds `column` or a later one."""
-    while stop - start > 16:
-        middle = (start + stop) // 2
-        start, stop = (middle + 1, stop) if indices[middle] < column else (start, middle)
-    while start < stop and indices[start] < column:
-        start += 1
-    return start
-
-
 @Parallel
 @kernel
 def factor_rows(start: int, stop: int, offset: int, A: Rows, G: Rows, longest: int) -> None:
@@ -55,7 +45,7 @@ def factor_rows(start: int, stop: int, offset: int, A: Rows, G: Rows, longest: i
             row = gi[first + s]
             place, end = np.int64(ap[row]), np.int64(ap[row + 1])
             for t in range(s + 1):
-                place = _search(ai, place, end, gi[first + t])
+                place = search(ai, place, end, gi[first + t])
                 small[s, t] = ax[place] if place < end and ai[place] == gi[first + t] else 0
             y[s] = s == m - 1
         _solve_small(small, y, m, 1e-13)
@@ -80,11 +70,11 @@ def least_squares_rows(
             for t in range(s):
                 total, place, other = 0 * one, begin, mi[first + t]
                 for k in span(ap[other], ap[other + 1]):
-                    place = _search(ai, place, end, ai[k])
+                    place = search(ai, place, end, ai[k])
                     if place < end and ai[place] == ai[k]:
                         total += np.conj(one * ax[place]) * ax[k]
                 small[s, t] = total
-            place = _search(ai, begin, end, ai.dtype.type(i))
+            place = search(ai, begin, end, ai.dtype.type(i))
             small[s, s] = squares[row]
             y[s] = np.conj(ax[place]) if place < end and ai[place] == i else 0
         _solve_small(small, y, m, 1e-14)

@@ -59,6 +59,31 @@ def phases(values: Array) -> Array:
 
 
 @kernel
+def search(indices: Array, start: int, stop: int, column: int) -> int:
+    """The first place from `start` that holds `column` or a later one."""
+    while stop - start > 16:
+        middle = (start + stop) // 2
+        start, stop = (middle + 1, stop) if indices[middle] < column else (start, middle)
+    while start < stop and indices[start] < column:
+        start += 1
+    return start
+
+
+@kernel
+def _copy_diagonal(indptr: Array, indices: Array, data: Array, out: Array) -> None:
+    for i in range(len(out)):
+        k = search(indices, np.int64(indptr[i]), np.int64(indptr[i + 1]), i)
+        out[i] = data[k] if k < indptr[i + 1] and indices[k] == i else 0
+
+
+def diagonal_of(A: CSR) -> Array:
+    """The diagonal of a square matrix, found without reading whole rows."""
+    diagonal = np.empty(A.shape[0], A.dtype)
+    _copy_diagonal(A.indptr, A.indices, A.data, diagonal)
+    return diagonal
+
+
+@kernel
 def _rescale(
     indptr: Array, indices: Array, data: Array, left: Array, right: Array, out: Array
 ) -> None:

@@ -8,8 +8,8 @@ from operators.chain import Chain
 from operators.csr import CSR
 from operators.form import Form
 from operators.permutation import Permutation
-from precond import sweeps
 from precond.schedule import Schedule, plan
+from precond.sweeps import Sweep
 from reorder.graph import inverse_order
 
 Array = np.ndarray
@@ -26,8 +26,9 @@ class Factors(Form):
         schedules: tuple[Schedule, Schedule] | None = None,
         hermitian: bool = False,
     ) -> None:
-        self.lower, self.reciprocals, self.upper = lower, reciprocals, upper
         self.schedules = schedules or (plan(lower, True), plan(upper, False))
+        self.lower = Sweep(lower, True, self.schedules[0])
+        self.upper, self.reciprocals = Sweep(upper, False, self.schedules[1]), reciprocals
         self.shape, self.dtype, self.hermitian = lower.shape, lower.dtype, hermitian
 
     @property
@@ -37,12 +38,12 @@ class Factors(Form):
 
     @functools.cached_property
     def _adjoint(self) -> "Factors":
-        lower, upper = self.upper._transposed(True), self.lower._transposed(True)
+        lower, upper = (T.triangle()._transposed(True) for T in (self.upper, self.lower))
         return Factors(lower, self.reciprocals.conj(), upper)
 
     def _apply(self, x: Array, out: Array) -> None:
-        self.schedules[0].run(sweeps.forward, self.lower, x, out)
-        self.schedules[1].run(sweeps.backward, self.upper, self.reciprocals, out)
+        self.lower.solve(self.reciprocals, x, out)
+        self.upper.solve(self.reciprocals, out, out)
 
     def _apply_adjoint(self, x: Array, out: Array) -> None:
         (self if self.hermitian else self._adjoint)._apply(x, out)

@@ -9,7 +9,7 @@ import numpy as np
 from operators.csr import CSR
 from operators.jit import kernel, span
 from operators.symmetry import is_hermitian
-from precond.entries import rescaled, row_sizes, unit_of
+from precond.entries import diagonal_of, rescaled, row_sizes, unit_of
 
 Array = np.ndarray
 
@@ -60,7 +60,7 @@ def definite_scales(A: CSR, who: str, instead: str) -> tuple[Array, Array]:
 
     The row scale is negative if `A` looks negative definite.
     """
-    diagonal = A.diagonal().real
+    diagonal = diagonal_of(A).real
     sizes = abs(diagonal).astype(float)
     if (zeros := sizes < np.finfo(A.dtype).tiny).any():
         sizes[zeros] = row_sizes(A)[zeros]

@@ -11,14 +11,14 @@ import numpy as np
 
 from operators.csr import CSR
 from operators.jit import kernel, span
-from operators.threads import Parallel, thread_count
+from operators.threads import thread_count
 
 Array = np.ndarray
 
 # Work is counted in stored entries, with a row as much as a few of them.
 _ROW, _RUN, _STAGE = 2, 60, 4000
-_TILE = 16_000
-_TILES_PER_THREAD = 2
+_TILE = 24_000
+_TILES_PER_THREAD = 3
 _LEAST_WORK = 200_000
 _LEAST_GAIN = 1.2
 
@@ -33,17 +33,10 @@ class Schedule(NamedTuple):
     tasks: Array
     runs: Array
 
-    def run(self, sweep: Parallel, T: CSR, *vectors: Any) -> None:
-        """Substitute with the triangle `T`."""
-        stages, tasks, runs = self if thread_count() > 1 else serial(T.shape[0])
-        arguments = (tasks, runs, T.indptr, T.indices, T.data, *vectors)
-        for first, count in stages:
-            sweep.chunked(count, 1, first, *arguments)
-
 
 def serial(n: int) -> Schedule:
     """All rows in order."""
-    return Schedule([(0, 1)], np.array([0, 1]), np.array([[0, n]]))
+    return Schedule([(0, 1)] if n else [], np.array([0, 1]), np.array([[0, n]]))
 
 
 def by_groups(sizes: Array, entries: int) -> Schedule:

@@ -10,7 +10,7 @@ from operators.checks import require_choice
 from operators.csr import CSR
 from operators.errors import SingularMatrixError
 from operators.permutation import Permutation
-from precond.entries import rescaled
+from precond.entries import diagonal_of, rescaled
 from precond.scaling import equilibrate, nearest_powers
 
 Array = np.ndarray
@@ -44,7 +44,7 @@ def match_rows(A: CSR, matching: bool | None, weak: float) -> tuple[Array | None
     Unless told otherwise, it matches if a scaled diagonal entry is no larger than `weak`.
     """
     left, right = equilibrate(A)
-    diagonal = abs(A.diagonal()) * left * right
+    diagonal = abs(diagonal_of(A)) * left * right
     if not (diagonal.min(initial=np.inf) <= weak if matching is None else matching):
         return None, left, right
     B = rescaled(A, left, right)

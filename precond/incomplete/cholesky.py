@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 
 from operators.csr import CSR
-from precond.entries import Pattern, sorted_rows, with_values
+from precond.entries import sorted_rows
 from precond.incomplete.factorization import IncompleteFactorization, Rule
 from precond.incomplete.lu import ByLevel, ByThreshold
 from precond.incomplete.rows import Attempt
 from precond.incomplete.threshold import Dropping
 from precond.scaling import definite_scales
+from precond.subdomains import neighbours
+from reorder.graph import is_symmetric
 
 Array = np.ndarray
 
@@ -24,18 +26,9 @@ class IC(ByLevel):
         return None, *definite_scales(A, "ic", "ilu")
 
     def _analyze(self, B: CSR) -> Any:
-        lower, upper = super()._analyze(B)
-        mirror = upper._transposed()
-        if Pattern(mirror).matches(lower):
-            return lower, upper
-        # Zeros are stored on one side only.
-        ones = with_values(B, np.ones(B.nnz))._view()
-        return super()._analyze(sorted_rows(ones + ones.T))
-
-    def _factor(self, B: CSR, diagonal: Array, rule: Rule, analysis: Any) -> Attempt | None:
-        attempt = super()._factor(B, diagonal, rule, analysis)
-        # The two triangles differ by rounding, and M must be Hermitian exactly.
-        return attempt and attempt._replace(lower=attempt.upper._transposed(conjugate=True))
+        if not is_symmetric(B.indptr, B.indices):  # zeros stored on one side only
+            B = sorted_rows(neighbours(B))
+        return super()._analyze(B)
 
 
 class ICT(ByThreshold):

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from operators.checks import all_finite, as_tolerance
+from operators.checks import as_tolerance
 from operators.convert import as_csr
 from operators.csr import CSR
 from operators.form import Form
 from operators.space import VectorSpace
-from precond.entries import Pattern, phases, rescaled, submatrix
+from precond.entries import Pattern, diagonal_of, phases, rescaled, submatrix
 from precond.factors import Factors, unpermuted
 from precond.incomplete.arrangement import checked_ordering, find_order
 from precond.incomplete.rows import Attempt
@@ -95,9 +95,8 @@ class IncompleteFactorization(Preconditioner):
 
         analysis = old.analysis if old else self._analyze(B)
         schedules = old.factors.schedules if old and analysis else None
-        attempt, factors, shift = self._stable_factors(B, right, analysis, schedules)
+        attempt, factors, shift = self._stable_factors(B, left, right, analysis, schedules)
         columns = _then(columns, attempt.columns)
-        _undo_scales(factors, left, _taken(right, attempt.columns))
         return Described(
             unpermuted(factors, rows, columns),
             self._settings(),
@@ -109,8 +108,7 @@ class IncompleteFactorization(Preconditioner):
             replaced_pivots(attempt.replaced),
             pattern=pattern,
             order=order,
-            # The factors have the same pattern, so it is not stored twice.
-            analysis=analysis and (factors.lower, factors.upper),
+            analysis=analysis,
             factors=factors,
             orders=(rows, columns),
             shift=shift,
@@ -125,19 +123,22 @@ class IncompleteFactorization(Preconditioner):
             shift *= 16 if shift < _USUAL_SHIFT else 2 if self._hermitian and shift < 1 else 8
 
     def _stable_factors(
-        self, B: CSR, right: Array, analysis: Any, schedules: Any
+        self, B: CSR, left: Array, right: Array, analysis: Any, schedules: Any
     ) -> tuple[Attempt, Factors, float]:
         """Shift the diagonal ever more (Manteuffel, 1980); dominance ends the search."""
-        diagonal = abs(B.diagonal()) if self._hermitian else B.diagonal()
+        diagonal = abs(diagonal_of(B)) if self._hermitian else diagonal_of(B)
         rule = (64 * float(np.finfo(B.dtype).eps), self._relaxation, 1 / right)
         for shift in self._shifts():
             shifted = (diagonal + shift * phases(diagonal)).astype(B.dtype)
             if attempt := self._factor(B, shifted, rule, analysis):
+                swapped = _taken(right, attempt.columns)
+                _undo_scales(attempt, left, swapped)
                 factors = Factors(*attempt[:3], schedules, self._hermitian)
-                if _growth(B, factors) < _MOST_GROWTH:
+                if _growth(B, factors, left, swapped) < _MOST_GROWTH:
                     return attempt, factors, shift
         raise ValueError(
-            "the entries of A off the diagonal are too large for any shift to make up for; use ilut"
+            f"no shift gives incomplete factors that are finite in {B.dtype}; "
+            "scale A to entries nearer to 1, or use ilut"
         )
 
     def _triangle(self, lower: bool) -> sp.csr_array:
@@ -146,8 +147,8 @@ class IncompleteFactorization(Preconditioner):
         pivots = 1 / factors.reciprocals
         share = np.sqrt(abs(pivots)) if self._hermitian else np.ones_like(pivots)
         if lower:
-            return ((factors.lower._view() + unit) @ sp.diags_array(share)).tocsr()
-        return (sp.diags_array(pivots / share) @ (factors.upper._view() + unit)).tocsr()
+            return ((factors.lower.triangle()._view() + unit) @ sp.diags_array(share)).tocsr()
+        return (sp.diags_array(pivots / share) @ (factors.upper.triangle()._view() + unit)).tocsr()
 
     @property
     def L(self) -> sp.csr_array:
@@ -186,22 +187,22 @@ def _then(first: Array | None, second: Array | None) -> Array | None:
     return second if first is None else _taken(first, second)
 
 
-def _growth(B: CSR, factors: Factors) -> float:
-    """How much M·B enlarges a random vector. Substitution can be unstable with fair pivots."""
-    space = VectorSpace(B.shape[0], B.dtype)
-    x = space.empty()
-    space.randomize(x, 0)
-    y = factors.matvec(B.matvec(x))
-    return space.norm(y) / (space.norm(x) or 1) if all_finite(y) else np.inf
+@np.errstate(all="ignore")
+def _growth(B: CSR, factors: Factors, left: Array, right: Array) -> float:
+    """How much M·A enlarges a random vector, both scaled. Even fair pivots can be unstable."""
+    x = np.random.default_rng(0).random(B.shape[0], B.data.real.dtype)
+    x -= 0.5
+    y = B.matvec(x)
+    y /= left
+    y = factors.matvec(y)
+    y /= right
+    space = VectorSpace(len(x), B.dtype)
+    return space.norm(y) / (space.norm(x) or 1)
 
 
-def _undo_scales(factors: Factors, left: Array, right: Array) -> None:
+@np.errstate(all="ignore")
+def _undo_scales(attempt: Attempt, left: Array, right: Array) -> None:
     """Turn the factors of the scaled matrix into those of the matrix itself, in place."""
-    rescaled(factors.lower, 1 / left, left, overwrite=True)
-    rescaled(factors.upper, right, 1 / right, overwrite=True)
-    with np.errstate(over="ignore"):
-        factors.reciprocals[:] = factors.reciprocals * right * left
-    if not all(map(all_finite, (factors.lower.data, factors.upper.data, factors.reciprocals))):
-        raise ValueError(
-            f"the incomplete factors overflow {factors.dtype}; scale A to entries nearer to 1"
-        )
+    rescaled(attempt.lower, 1 / left, left, overwrite=True)
+    rescaled(attempt.upper, right, 1 / right, overwrite=True)
+    attempt.reciprocals[:] *= right * left

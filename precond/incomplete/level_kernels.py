@@ -9,6 +9,19 @@ Rows = tuple[Array, Array, Array]  # indptr, indices and a value for each entry
 
 
 @kernel
+def split(start: int, stop: int, indptr: Array, indices: Array, L: Rows, U: Rows) -> int:
+    """`find_fill` for level 0, where the triangles of A are the answer and always fit."""
+    (lp, li, _), (up, ui, _) = L, U
+    below, above = np.uintp(lp[start]), np.uintp(up[start])
+    for i in range(start, stop):
+        for k in span(indptr[i], indptr[i + 1]):
+            li[below] = ui[above] = j = indices[k]
+            below, above = below + np.uintp(j < i), above + np.uintp(j > i)
+        lp[i + 1], up[i + 1] = below, above
+    return stop
+
+
+@kernel
 def find_fill(
     start: int,
     stop: int,
@@ -74,12 +87,13 @@ def eliminate(
     replaced: Array,
     w: Array,
     seen: Array,
+    cursor: Array,
 ) -> int:
     """Fill in the values of (I + L)·D·(I + U), row by row; return `stop`, or -1 on breakdown.
 
-    A pivot within `tiny` of zero is replaced by 1. If `definite`, a negative one ends the work.
-    `diagonal` stands in for that of A. With a `relaxation` of 1, the product with the vector
-    `weights` is kept exact.
+    A pivot within `tiny` of zero is replaced by 1. `diagonal` stands in for that of A. With a
+    `relaxation` of 1, the product with the vector `weights` is kept exact. If `definite`, the
+    patterns mirror each other, L is Uᴴ, and a negative pivot is a breakdown.
     """
     (ap, ai, ax), (lp, li, lx), (up, ui, ux) = A, L, U
     for i in range(start, stop):
@@ -89,18 +103,24 @@ def eliminate(
             w[np.uintp(ui[k])], seen[np.uintp(ui[k])] = 0, i
         for k in span(ap[i], ap[i + 1]):
             w[np.uintp(ai[k])] = ax[k]
-        w[i], seen[i] = diagonal[i], i
+        w[i], seen[i], cursor[i] = diagonal[i], i, up[i]
         dropped = w.dtype.type(0)
         for k in span(lp[i], lp[i + 1]):
             row = np.uintp(li[k])
-            value = w[row]
-            lx[k] = value * reciprocals[row]
-            for p in span(up[row], up[row + np.uintp(1)]):
-                j = np.uintp(ui[p])
-                if seen[j] == i:
-                    w[j] -= value * ux[p]
-                elif relaxation:
-                    dropped += value * ux[p] * weights[j]
+            first, end = cursor[row], up[row + np.uintp(1)]
+            if definite:  # the cursor is at column i, and what lies before it is known
+                lx[k] = np.conj(ux[first])
+                value = lx[k] / reciprocals[row].real
+                cursor[row] += 1
+            else:
+                value = w[row]
+                lx[k] = value * reciprocals[row]
+            for p in span(first, end):  # what falls outside the pattern is never read
+                w[np.uintp(ui[p])] -= value * ux[p]
+            if relaxation:
+                for p in span(up[row], end):
+                    if seen[ui[p]] != i:
+                        dropped += value * ux[p] * weights[ui[p]]
         if relaxation:
             w[i] -= relaxation * dropped / weights[i]
         if definite:

@@ -4,25 +4,27 @@ import numpy as np
 
 from operators.csr import CSR
 from precond.entries import with_values
-from precond.incomplete.level_kernels import eliminate, find_fill
+from precond.incomplete.level_kernels import eliminate, find_fill, split
 from precond.incomplete.rows import Attempt, GrowingRows, arrays, in_batches
 
 Array = np.ndarray
 
 
 def fill_pattern(A: CSR, level: int) -> tuple[CSR, CSR]:
-    """The strict triangles of the factors; only their patterns have a meaning."""
+    """The strict triangles of the factors, without values."""
     n, index = A.shape[0], A.indices.dtype
     L, U = GrowingRows(A, np.int8), GrowingRows(A, index)
     work = np.empty(n + 1, index), np.empty(n, index)
 
     def find(start: int, stop: int) -> int:
+        if level == 0:
+            return split(start, stop, A.indptr, A.indices, arrays(L), arrays(U))
         return find_fill(
             start, stop, A.indptr, A.indices, min(level, n), arrays(L), arrays(U), *work
         )
 
     in_batches(n, find, L, U)
-    return L.finished(), U.finished()
+    return L.pattern(), U.pattern()
 
 
 def factor_on_pattern(
@@ -38,7 +40,7 @@ def factor_on_pattern(
     reciprocals, replaced = np.empty(n, A.dtype), np.zeros(n, bool)
     given = (arrays(A), diagonal, *rule, definite)
     found = (arrays(L), reciprocals, arrays(U), replaced)
-    work = np.zeros(n, A.dtype), np.full(n, -1, A.indices.dtype)
+    work = np.zeros(n, A.dtype), np.full(n, -1, A.indices.dtype), np.empty_like(U.indptr)
     if not in_batches(n, lambda start, stop: eliminate(start, stop, *given, *found, *work)):
         return None
     return Attempt(L, reciprocals, U, int(replaced.sum()))

@@ -7,7 +7,7 @@ import numpy as np
 
 from operators.checks import require_memory
 from operators.csr import CSR
-from precond.entries import compressed
+from precond.entries import compressed, with_values
 
 Array = np.ndarray
 
@@ -47,10 +47,14 @@ class GrowingRows:
             self.indices, self.data = (np.empty(size, array.dtype) for array in old)
             self.indices[:used], self.data[:used] = (array[:used] for array in old)
 
+    def pattern(self) -> CSR:
+        """The places of the entries, with values that take no memory."""
+        used = self.indptr[-1]
+        return compressed(np.broadcast_to(1.0, used), self.indices[:used].copy(), self.indptr)
+
     def finished(self) -> CSR:
         """The rows, in arrays of just their size."""
-        used = self.indptr[-1]
-        return compressed(self.data[:used].copy(), self.indices[:used].copy(), self.indptr)
+        return with_values(self.pattern(), self.data[: self.indptr[-1]].copy())
 
 
 def arrays(rows: CSR | GrowingRows) -> tuple[Array, Array, Array]:

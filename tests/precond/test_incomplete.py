@@ -184,6 +184,7 @@ def test_threaded_substitution_gives_the_serial_bits(make, grid):
         assert all(len(plan.stages) > 1 for plan in M._inner.kept.factors.schedules)
     with operators.thread_limit(1):
         assert np.array_equal(M @ x, threaded)
+        assert np.array_equal(make(A) @ x, threaded)
 
 
 @pytest.mark.parametrize(
