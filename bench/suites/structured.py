@@ -46,7 +46,7 @@ def periodic_solves(n: int = 10**6) -> None:
     table(f"Periodic systems, n = {n:,}: factor and solve")
     b = np.random.default_rng(1).standard_normal(n)
     for name, A in periodic_matrices(n).items():
-        peer = timed(functools.partial(solve, scipy.sparse.linalg.splu, A.tocsr().tocsc(), b), 1.5)
+        peer = timed(functools.partial(solve, scipy.sparse.linalg.splu, A.tocsr().tocsc(), b), 3)
         routes: dict[str, Callable[[], Any]] = {
             "lu": functools.partial(solve, decomp.lu, A, b),
             "Inverse": lambda A=A: Inverse(A) @ b,
@@ -125,8 +125,10 @@ def linear_growth() -> None:
     rng = np.random.default_rng(0)
     for n in (10**5, 10**6, 10**7):
         A = random_semiseparable(n, 2, 2, 2, rng.standard_normal).shifted(-10 * np.sqrt(n))
+        work = functools.partial(solve, decomp.lu, A, rng.standard_normal(n))
+        seconds = timed_ours(work).seconds
         tracemalloc.start()
-        seconds = timed(functools.partial(solve, decomp.lu, A, rng.standard_normal(n))).seconds
+        work()
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         row(f"{n:,}", duration(seconds), f"{seconds / n * 1e9:.0f} ns", f"{peak / n:.0f}")

@@ -9,7 +9,6 @@ from decomp.factorization import Factorization
 from decomp.results import LeastSquares
 from decomp.structured.band import BandCholesky, BandLU
 from decomp.structured.band_qr import BandQR
-from decomp.structured.hermitian import hermitian as is_hermitian
 from decomp.structured.odd_even import OddEven
 from decomp.structured.periodic import PeriodicLDL, PeriodicLU
 from decomp.structured.rank_one import RankOne
@@ -21,6 +20,7 @@ from operators.errors import NotPositiveDefiniteError, SingularMatrixError
 from operators.form import Form
 from operators.periodic import Periodic
 from operators.semiseparable import BandSemiseparable
+from operators.symmetry import is_hermitian
 
 _PERIODIC_LU = {None: PeriodicLU, "partial": PeriodicLU, "odd_even": OddEven, "rank_one": RankOne}
 

@@ -1,11 +1,13 @@
 """The two-sided factorization of a band plus semiseparable matrix."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from decomp import pickling
 from decomp.factorization import Factorization
+from decomp.refinement import System
 from decomp.results import LogDeterminant, log_product
 from decomp.structured.periodic import each_column
 from operators.band import Band
@@ -23,8 +25,22 @@ Array = np.ndarray
 pickling.register("structured.two_sided_steps", TwoSided)
 
 
+class _Exacting(System):
+    """Takes the first step of refinement at a smaller error, so as to end below 1e-15."""
+
+    def refine(self, B: Array, X: Array, steps: int) -> Any:
+        R, errors = self._residual(B, X)
+        if (rough := ~(errors <= np.finfo(X.dtype).eps)).any():
+            X[:, rough] += self.solve(R[:, rough])
+            steps -= 1
+        return super().refine(B, X, steps)
+
+
 class SemiseparableFactorization(Factorization):
     """A factorization whose matrix is a `BandSemiseparable`."""
+
+    def _system(self, adjoint: bool) -> System:
+        return _Exacting(*super()._system(adjoint))
 
     def _own(self, A: Form) -> Form:
         if isinstance(A, Band):

@@ -8,6 +8,7 @@ from operators import (
     AccuracyWarning,
     Band,
     BandSemiseparable,
+    Inverse,
     NotPositiveDefiniteError,
     SingularMatrixError,
 )
@@ -77,6 +78,17 @@ def test_backward_error_is_below_1e_15(A, method):
     assert backward_error(dense, factor.solve(b, refine=False), b) < 1e-15
     for right in (b, dense.sum(axis=1)):
         assert backward_error(dense, factor.solve(right), right) < 1e-15
+
+
+@pytest.mark.parametrize("n", [100, 300, 1000])
+def test_smooth_kernels_whose_roundings_add_up(n):
+    x = np.arange(1, n + 1) / (n + 1)
+    diagonal = Band.from_diagonals([1 + x * (1 - x) * 100 / n], [0], (n, n))
+    green = BandSemiseparable(diagonal, x, (1 - x) * 100 / n, 1 - x, x * 100 / n)
+    for A in (green, BandSemiseparable.from_low_rank(np.ones(n), np.ones(n), np.ones(n) / n)):
+        dense, b = A.toarray(), A @ np.ones(n)
+        for solution in (Inverse(A) @ b, *(decomp.lu(A, method=m).solve(b) for m in METHODS)):
+            assert backward_error(dense, solution, b) < 1e-15
 
 
 def test_gaussian_growth_is_watched():
