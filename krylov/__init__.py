@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from krylov.eigen import *
     from krylov.linear import *
     from krylov.reason import Reason
+    from krylov.study import *
     from operators.convert import as_operator
     from operators.errors import AccuracyWarning, ConvergenceWarning
     from operators.files import read_matrix, read_vector, write_matrix, write_vector
