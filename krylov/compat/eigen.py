@@ -10,9 +10,10 @@ import scipy.sparse as sp
 from krylov.compat.eigen_arguments import as_seed, no_convergence, steps_for
 from krylov.compat.eigen_lobpcg import lobpcg
 from krylov.compat.eigen_svds import svds
-from krylov.eigen.driver import Restarted, solve
+from krylov.eigen.driver import solve
 from krylov.eigen.eigsh import Route
 from krylov.eigen.monitor import Monitor, warn_if_failed
+from krylov.eigen.nearly_real import NearlyReal
 from krylov.eigen.problem import Problem, as_shift
 from krylov.eigen.result import EigenResult
 from krylov.eigen.search import basis_size
@@ -129,7 +130,7 @@ def eigs(
             transform = _part_transform(problem, which, k, shift, inverse, part == "i")
         else:
             transform = choose_transform(problem, which, k, shift, inverse=inverse)
-        find, start = Restarted(problem, k, ncv), problem.start_vector(v0)
+        find, start = NearlyReal(problem, k, ncv), problem.start_vector(v0)
         return problem.monitor.result(solve(problem, transform, k, find, start)[0], "eigs")
 
     result = _converged(run, "eigs", A, M, k, ncv, maxiter, tol, rng, v0)
@@ -209,9 +210,11 @@ def _converged(
         # ARPACK would have stopped here, so the search for copies is not charged to maxiter.
         if not (result.reason is Reason.ITERATION_LIMIT and result.converged.all()):
             break
-    if result.reason is Reason.ITERATION_LIMIT:
-        raise no_convergence(result)
-    # tol=0 asks for the best that can be had, which needs a warning only if it is poor.
     lengths = np.linalg.norm(result.vectors, axis=0)
+    if result.reason is Reason.ITERATION_LIMIT:
+        # A pair that is still improving has not met tol=0, even if it is near rounding.
+        settled = problem.allowed(result.values, problem.norm_M * lengths, lengths, units=10)
+        raise no_convergence(result, result.converged & (result.residuals <= settled))
+    # tol=0 asks for the best that can be had, which needs a warning only if it is poor.
     fair = problem.allowed(result.values, 0, lengths, units=problem.space.eps**-0.4)
     return result if (result.residuals <= fair).all() else warn_if_failed(result, "")

@@ -23,11 +23,10 @@ def steps_for(maxiter: int | None, k: int, ncv: int, n: int) -> int:
     return ncv + restarts * max(ncv - k, 1)
 
 
-def no_convergence(result: EigenResult) -> Exception:
-    """SciPy's own exception, holding the pairs that did converge."""
+def no_convergence(result: EigenResult, good: np.ndarray) -> Exception:
+    """SciPy's own exception, holding the `good` pairs."""
     from scipy.sparse.linalg import ArpackNoConvergence
 
-    good = result.converged
     message = (
         f"No convergence ({result.iterations} steps, {good.sum()}/{len(good)} eigenvectors "
         "converged); raise maxiter or ncv"

@@ -122,7 +122,7 @@ def _checked(triplets: Triplets, solver: str) -> EigenResult:
         result = triplets.run(None)
     if result.reason is Reason.ITERATION_LIMIT:
         if solver == "arpack":
-            raise no_convergence(result)
+            raise no_convergence(result, result.converged)
         raise np.linalg.LinAlgError(
             f"k={triplets.k} singular triplets did not converge within {result.iterations} steps"
         )
@@ -137,5 +137,7 @@ def _by_lobpcg(triplets: Triplets, tol: float, maxiter: int | None) -> EigenResu
     if triplets.start is not None:
         X[0] = triplets.start
     largest = triplets.which == "LM"
-    _, V = lobpcg(triplets.A.H @ triplets.A, X.T, tol=tol**2, maxiter=maxiter, largest=largest)
+    tol = tol**2 or triplets.right.space.eps**0.75 * triplets.norm**2
+    normal = triplets.A.H @ triplets.A
+    _, V = lobpcg(normal, X.T, tol=tol, maxiter=maxiter or 1000, largest=largest)
     return triplets.result(triplets.completed(V.T if largest else V.T[::-1]), "lobpcg")

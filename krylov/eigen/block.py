@@ -100,5 +100,6 @@ class Block:
                 return
             for w in self.V[first:stop]:
                 self.problem.geometry.randomize(w)
+                w[:] = w.real  # so that real data in a complex dtype give real vectors
             first = self.admit(first, stop)
         raise NotPositiveDefiniteError(f"M must be positive definite, but has rank {first}")

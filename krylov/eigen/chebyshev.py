@@ -1,18 +1,16 @@
 """Chebyshev filters, which make an end of a Hermitian spectrum dominant with no factorization.
 
 Lanczos on a polynomial of degree d takes about d times fewer steps than on A, and so spends its
-time on products, not on orthogonalization. Ritz values interlace the eigenvalues, so an interval
-that leaves k Ritz values outside is safe to damp; each filter yields a sharper one.
+time on products, not on orthogonalization.
 """
 
 import copy
-from typing import Any
 
 import numpy as np
 
+from krylov.eigen.density import Split
 from krylov.eigen.filter_kernel import recur
 from krylov.eigen.problem import Problem
-from krylov.eigen.search import Search
 from krylov.eigen.transform import Transform
 from operators.form import Form
 from operators.scratch import Scratch
@@ -20,9 +18,9 @@ from operators.space import VectorSpace
 
 Array = np.ndarray
 
-_GAIN = 2.2  # the logarithm, roughly, of the filter at the middle wanted value
+_GAIN = 3.0  # the logarithm, roughly, of the filter at the middle wanted value
 _LARGEST_GAIN = 7.0  # and at the outermost, whose rounding errors all others must bear
-_MARGIN = 0.04  # of the spectrum's width, beyond the outermost Ritz value
+_HIGHEST = 5000
 
 
 class Polynomial(Form):
@@ -34,6 +32,11 @@ class Polynomial(Form):
         self.centre, self.radius = damped.mean(), (damped[1] - damped[0]) / 2
         self._weights = np.array([2, -2 * self.centre]) / self.radius
         self._scratch = Scratch()
+
+    def heights(self, z: Array) -> Array:
+        """The magnitude of the polynomial at complex points."""
+        angles = self.degree * np.arccosh((z + 0j - self.centre) / self.radius)
+        return abs(np.cosh(np.minimum(angles.real, 100) + 1j * angles.imag))
 
     def _apply(self, x: Array, out: Array) -> None:
         Ay, older = (self._scratch.like(x, len(x), key) for key in (0, 1))
@@ -64,6 +67,10 @@ class Filtered(Transform):
         plain.margin = self.margin
         return plain
 
+    def separates(self, theta: Array, k: int) -> bool:
+        """Whether the k best of these Ritz values lie outside the damped interval."""
+        return bool((abs(theta[self.order(theta)[:k]]) > 1).all())
+
     def _angle(self, theta: Array) -> Array:
         return np.arccosh(np.maximum(abs(theta), 1)) / self.polynomial.degree
 
@@ -83,55 +90,14 @@ class Filtered(Transform):
         return spread * slope / self.polynomial.radius
 
 
-def _damped_interval(which: str, best: Array, k: int, ends: Array) -> Array:
-    """The interval that leaves out the Ritz values `best`, of which the first `k` are wanted."""
-    if which == "BE":
-        return np.array([best[1::2].max(), best[::2].min()])
-    # The filter must not be flat at the last wanted value, even if that lies in a cluster.
-    measure = abs(best) if which == "LM" else best if which == "LA" else -best
-    cut = min(measure[-1], measure[k - 1] - 0.1 * (measure[0] - measure[k - 1]))
-    low = ends[0] if which == "LA" else max(-cut, ends[0])
-    return np.array([low, ends[1] if which == "SA" else min(cut, ends[1])])
-
-
-def _degree(damped: Array, wanted: Array) -> int:
-    radius = (damped[1] - damped[0]) / 2
-    if not radius > 0:
-        return 1
-    angles = np.arccosh(np.maximum(abs(wanted - damped.mean()) / radius, 1))
-    if not np.median(angles) > 0:
-        return 1
-    return int(min(_GAIN / np.median(angles), _LARGEST_GAIN / angles.max())) | 1
-
-
-def sharpen(problem: Problem, search: Search, most: float) -> Search | None:
-    """From a plain search with a full basis, go on to ever sharper filters, and to the end.
-
-    The plain search goes on if no filter suits. Returns the search that
-    ended, or None if a degree above `most` is called for.
-    """
-    plain, k, monitor = search.transform, search.k, search.monitor
-    process: Any = search.process
-    degree, ends = 1, None
-    while True:
-        theta, S = np.linalg.eigh(process.matrix)
-        if ends is None:
-            ends = theta[[0, -1]] + _MARGIN * (theta[-1] - theta[0]) * np.array([-1, 1])
-        best = search.transform.order(theta)[: k + max(4, k // 4)]
-        values = search.transform.eigenvalues(theta[best])
-        damped = _damped_interval(plain.which, values, k, ends)
-        sharper = _degree(damped, values[:k])
-        informed = search.transform is plain or abs(theta[best]).min() > 1
-        if not informed or sharper < 2 * degree or monitor.remaining < 2 * search.ncv:
-            search.run()
-            return search
-        if sharper > most:
-            return None
-        degree, start = sharper, problem.space.zeros()
-        weights = S[:, best] @ np.copysign(1.0, S[0, best])
-        problem.space.combine(process._V, weights.astype(problem.space.scalar), start)
-        polynomial = Polynomial(problem.A, problem.space, damped, degree)
-        process._start_over(polynomial, start)
-        search = search.successor(Filtered(plain, polynomial))
-        if search.run(cycles=1):
-            return search
+def filter_for(problem: Problem, plain: Transform, split: Split) -> Filtered | None:
+    """The filter that damps the bulk of the spectrum; None if its degree would be too low."""
+    centre, radius = split.damped.mean(), (split.damped[1] - split.damped[0]) / 2
+    typical, outermost = (
+        np.arccosh(np.maximum(abs(values - centre) / radius, 1 + problem.space.eps))
+        for values in (split.typical, split.outermost)
+    )
+    degree = int(min(_GAIN / typical.min(), _LARGEST_GAIN / outermost.max(), _HIGHEST)) | 1
+    if degree < 3:
+        return None
+    return Filtered(plain, Polynomial(problem.A, problem.space, split.damped, degree))

@@ -4,6 +4,7 @@ from typing import Any
 
 from krylov.eigen.driver import ADVICE, Restarted, solve
 from krylov.eigen.monitor import Callback, Monitor, warn_if_failed
+from krylov.eigen.nearly_real import NearlyReal
 from krylov.eigen.problem import Problem, as_shift, as_wanted_count
 from krylov.eigen.result import EigenResult
 from krylov.eigen.search import RESTARTS
@@ -23,6 +24,7 @@ def eigs(
     mode: str = "normal",
     inverse: Any = None,
     preconditioner: Any = None,
+    method: str | None = None,
     restart: str = "krylov-schur",
     ncv: int | None = None,
     v0: Any = None,
@@ -52,6 +54,9 @@ def eigs(
         "LM" gives those nearest to sigma.
     sigma : complex, optional
         A target. It may be an eigenvalue.
+    method : {"arnoldi"}, optional
+        Forgo the Chebyshev filter, which by default speeds up "LM", "LR" and "SR" for a sparse
+        matrix whose eigenvalues lie close to the real axis.
     mode, inverse, preconditioner, restart, ncv, v0, rtol, atol, maxiter, seed, callback, progress
         As for `eigsh`.
 
@@ -70,13 +75,15 @@ def eigs(
     """
     require_choice(which, GENERAL_CHOICES, "which")
     require_choice(mode, MODES, "mode")
+    require_choice(method, (None, "arnoldi"), "method")
     require_choice(restart, RESTARTS, "restart")
     sigma = None if sigma is None else as_shift(sigma)
     require_mode(mode, sigma)
     with Monitor("eigs", rtol, atol, maxiter, seed, callback, progress) as monitor:
         problem = Problem(A, M, False, monitor, v0, sigma)
         k = as_wanted_count(k, problem.space.size)
-        find, start = Restarted(problem, k, ncv, restart == "implicit"), problem.start_vector(v0)
+        find = (Restarted if method else NearlyReal)(problem, k, ncv, restart == "implicit")
+        start = problem.start_vector(v0)
         transform = choose_transform(problem, which, k, sigma, mode, inverse, preconditioner)
         pairs, suffix = solve(problem, transform, k, find, start)
     return warn_if_failed(monitor.result(pairs, "arnoldi" + suffix), ADVICE)

@@ -1,14 +1,13 @@
 """A few eigenpairs of a large Hermitian matrix or pencil."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 import operators
-from krylov.eigen.chebyshev import Filtered, sharpen
+from krylov.eigen.chebyshev import Filtered, filter_for
+from krylov.eigen.density import find_split
 from krylov.eigen.driver import ADVICE, Restarted, Subspace, solve, subspace_of
-from krylov.eigen.inverses import has_entries
 from krylov.eigen.lanczos import Lanczos
 from krylov.eigen.monitor import Callback, Monitor, warn_if_failed
 from krylov.eigen.problem import Problem, as_shift, as_wanted_count
@@ -16,13 +15,11 @@ from krylov.eigen.result import EigenResult, Pairs
 from krylov.eigen.search import RESTARTS
 from krylov.eigen.selection import HERMITIAN_CHOICES
 from krylov.eigen.shift_invert import MODES, require_mode
-from krylov.eigen.spectral import as_inverse, beyond_the_end, choose_transform, direct
+from krylov.eigen.spectral import as_inverse, below_the_spectrum, choose_transform, direct
 from krylov.eigen.transform import Transform
 from operators.checks import require_choice
 
 Array = np.ndarray
-
-_CHEAP_ROW = 100  # entries per row up to which a product costs less than orthogonalization
 
 
 def eigsh(
@@ -161,7 +158,7 @@ class Route:
         if self.method is not None and sigma is None:
             transform = direct(problem, which, k, as_inverse(problem, inverse), preconditioner)
         elif free and sigma is None and M is not None and which == "SA":
-            transform = beyond_the_end(problem, which, k, tries=3)
+            transform = below_the_spectrum(problem, k, tries=5)
         if transform is None:
             transform = choose_transform(problem, which, k, sigma, mode, inverse, preconditioner)
         find = self.find if self.method == "lanczos" or M is not None else self._filter
@@ -177,27 +174,36 @@ class Route:
         )
 
     def _filter(self, transform: Transform, start: Array | None) -> Subspace:
-        """Plain Lanczos until it proves slow, and then with a Chebyshev filter."""
+        """Lanczos with a Chebyshev filter; if products are costly, only once plain proves slow."""
         problem, find = self.problem, self.find
-        A, size = problem.given_A, problem.space.size
         if isinstance(transform, Filtered):
             transform = transform.unfiltered()
-        if transform.graded or find.ncv < self.k + 8 or find.ncv == size:
+        if transform.graded or find.ncv < self.k + 8 or find.ncv == problem.space.size:
             return find(transform, start)
         if transform.which == "SM":
             return self._smallest_magnitude(transform, start)
-        sparse = A.comm is None and getattr(A, "nnz", math.inf) <= _CHEAP_ROW * size
-        cheap = sparse or self.method == "chebyshev"
-        search = find.search(transform, start)
-        if search.run(cycles=1 if cheap else 8):
-            return subspace_of(search)
-        # Beyond this degree, as in one dimension, a sparse factorization is far cheaper.
-        may_factor = self.method is None and transform.which == "SA" and has_entries(A)
-        ended = sharpen(problem, search, 2 * size**0.5 if may_factor else math.inf)
-        if ended is not None:
-            return subspace_of(ended)
-        del search
-        return find(beyond_the_end(problem, "SA", self.k, tries=7) or transform, start)
+        if not problem.sparse and self.method is None:
+            search = find.search(transform, start)
+            if search.run(cycles=8):
+                return subspace_of(search)
+            del search
+        split = find_split(problem, transform.which, self.k)
+        # An end this narrow, as in one dimension, is far cheaper by a sparse factorization.
+        narrow = split and not split.sharp and self.method is None and transform.which == "SA"
+        if narrow and (inverted := below_the_spectrum(problem, self.k, tries=7)):
+            return find(inverted, start)
+        if filtered := split and filter_for(problem, transform, split):
+            search, ended = find.search(filtered, start), False
+            # The split is an estimate. Ritz values interlace the eigenvalues, and so confirm it.
+            while not ended:
+                ended = search.run(cycles=20)
+                theta = np.linalg.eigvalsh(search.process.matrix)
+                if not (filtered.separates(theta, self.k) or problem.monitor.stopped):
+                    break
+            else:
+                return subspace_of(search)
+            del search
+        return find(transform, start)
 
     def _smallest_magnitude(self, transform: Transform, start: Array | None) -> Subspace:
         """An end of the spectrum, if that proves to lie on one side of zero."""

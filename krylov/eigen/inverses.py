@@ -11,17 +11,23 @@ import scipy.sparse as sp
 import decomp
 import krylov
 from operators.band import Band
-from operators.checks import all_finite
 from operators.convert import as_csr, as_operator
 from operators.csr import CSR
 from operators.diagonal import Identity
-from operators.errors import NoEntriesError, NotPositiveDefiniteError, SingularMatrixError
+from operators.errors import (
+    NoAdjointError,
+    NoEntriesError,
+    NotPositiveDefiniteError,
+    SingularMatrixError,
+)
 from operators.form import Form
 from operators.full import Full
 from operators.space import space_for
 from operators.sums import Shifted
 
-_SMALL = 300  # up to this order, an operator without entries is applied to find them
+_SMALL = (
+    300  # up to this order a matrix is factored as full, even if it must be applied to be known
+)
 _FIRST_MOVE = 1e3  # rounding units by which a shift leaves an eigenvalue
 
 
@@ -41,10 +47,7 @@ def has_entries(A: Form) -> bool:
 def _entries(A: Form) -> Any:
     if isinstance(A, Full):
         return A.data
-    try:
-        return as_csr(A)._view()
-    except NoEntriesError:
-        return A.toarray()
+    return A.toarray() if A.shape[0] <= _SMALL else as_csr(A)._view()
 
 
 def weighted_sum(weights: Any, terms: list[Form]) -> Form:
@@ -99,18 +102,48 @@ def factorize(S: Form, hermitian: bool) -> Any:
     return factor
 
 
+class _Iterative(Form):
+    """An inverse by iterative solves. It lets a near miss pass, since pairs are checked later."""
+
+    def __init__(self, S: Form, preconditioner: Any, rtol: float) -> None:
+        self.shape, self.dtype, self.comm = S.shape, S.dtype, S.comm
+        self._solver = krylov.Solver(S, M=preconditioner, rtol=rtol, warm_start=False)
+        self._bearable = max(rtol, np.finfo(S.dtype).eps ** 0.3)
+
+    def _apply(self, x: np.ndarray, out: np.ndarray) -> None:
+        with contextlib.suppress(NoAdjointError):  # least squares, on finding S singular
+            result = self._solver._solve(x, None, self._solver._controls)
+            if result.relative_residual <= self._bearable:
+                out[:] = result.x
+                return
+        raise SingularMatrixError(
+            "an iterative solve failed; give a preconditioner or an inverse, or move sigma away "
+            "from the eigenvalues"
+        )
+
+
+def _iterates(preconditioner: Any, *matrices: Form | None) -> bool:
+    return preconditioner is not None or not all(has_entries(A) for A in matrices if A is not None)
+
+
+def resolution(eps: float, preconditioner: Any, *matrices: Form | None) -> float:
+    """The unit by which a shift must clear an eigenvalue; iterative solves need more room."""
+    return eps**0.4 / _FIRST_MOVE if _iterates(preconditioner, *matrices) else eps
+
+
 def invert(S: Form, hermitian: bool, preconditioner: Any, rtol: float) -> Form:
     """``S⁻¹``: by a factorization, unless there is a preconditioner or there are no entries."""
-    if preconditioner is not None or not has_entries(S):
-        return krylov.inverse(S, M=preconditioner, rtol=rtol)
-    inverse = factorize(S, hermitian).inverse()._tuned()
+    if _iterates(preconditioner, S):
+        inverse: Form = _Iterative(S, preconditioner, rtol)
+    else:
+        inverse = factorize(S, hermitian).inverse()._tuned()
     space = space_for(S, S.dtype)
     x, y = space.empty(2)
     space.randomize(x, 0)
     with np.errstate(all="ignore"):
         inverse._apply(x, y)
-    if not all_finite(y):
-        raise SingularMatrixError("the matrix is singular")
+        if not space.norm(y) < math.inf:
+            raise SingularMatrixError("the matrix is singular")
     return inverse
 
 
@@ -123,11 +156,13 @@ def near(sigma: Any, scale: float, eps: float, attempt: Callable[[Any], Any]) ->
     """The first shift at or just below `sigma` at which `attempt` meets no singular matrix."""
     step = _FIRST_MOVE * eps * (max(scale, abs(sigma)) or 1.0)
     for move in (0, step, 7 * step, 61 * step):
-        with contextlib.suppress(SingularMatrixError):
+        try:
             return sigma - move, attempt(sigma - move)
+        except SingularMatrixError as error:
+            cause = str(error)
     raise SingularMatrixError(
-        f"the problem is singular at every shift near {sigma:g}: its matrices share a null "
-        "vector, so every number is an eigenvalue; remove the unknowns that appear in none"
+        f"no shift near {sigma:g} can be inverted: {cause}. If the matrices share a null vector, "
+        "every number is an eigenvalue; remove the unknowns that appear in none"
     )
 
 

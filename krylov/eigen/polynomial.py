@@ -8,7 +8,7 @@ import numpy as np
 from krylov.eigen.arnoldi import Arnoldi
 from krylov.eigen.driver import ADVICE
 from krylov.eigen.geometry import Geometry, finite_norm
-from krylov.eigen.inverses import invert, near, retreat, weighted_sum
+from krylov.eigen.inverses import invert, near, resolution, retreat, weighted_sum
 from krylov.eigen.monitor import ROUNDING, Callback, Counted, Monitor, warn_if_failed
 from krylov.eigen.problem import as_shift, as_wanted_count, blas_policy, estimate_norm
 from krylov.eigen.process import working_dtype
@@ -123,7 +123,7 @@ class _Polynomial:
             shift, inverse = near(
                 shift,
                 float(min(roots, default=0.0)),
-                self.space.eps,
+                resolution(self.space.eps, None, *self.given),
                 lambda s: invert(self._taylor(0, s), False, None, self.inner_rtol),
             )
             orders = range(self.degree, 0, -1)
@@ -210,10 +210,10 @@ def polyeig(
         k = as_wanted_count(k, P.degree * P.space.size)
         shift, companion = P.companion(sigma)
         geometry = Geometry(space_for(companion, companion.dtype), None, monitor.seed)
-        best = None
-        for attempt in range(3):
+        best, strictness = None, 1.0
+        for _ in range(8):
             transform = _Linearized(companion, which, k, monitor, sigma, shift)
-            transform.margin *= 1e-4**attempt
+            transform.margin *= strictness
             process = Arnoldi._on(
                 companion, geometry, basis_size(ncv, k, geometry.space.size), None
             )
@@ -226,6 +226,8 @@ def polyeig(
                 break
             if sigma is not None and (move := retreat(search.locked * companion.unit)):
                 shift, companion = P.companion(shift + move)
+            elif (strictness := 1e-4 * strictness) < 1e-9:
+                break
             del process, search
     assert best is not None
     return warn_if_failed(monitor.result(best, "arnoldi on a companion operator"), ADVICE)

@@ -114,6 +114,12 @@ class Problem:
         self.buckling = False  # then A is the definite matrix, and M need not be
 
     @property
+    def sparse(self) -> bool:
+        """Whether a product with A is known to cost less than an orthogonalization."""
+        A = self.given_A
+        return A.comm is None and getattr(A, "nnz", np.inf) <= 100 * A.shape[0]
+
+    @property
     def weight(self) -> Form | None:
         """The matrix in whose inner product a Hermitian problem has orthonormal vectors."""
         return self.A if self.buckling else self.M

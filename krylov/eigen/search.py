@@ -55,11 +55,6 @@ class Search:
         self._idle = 0
         self._due: tuple[Schur, Array, int, int] | None = None
 
-    def successor(self, transform: Transform) -> "Search":
-        """A search with the same settings, for a process that has started over."""
-        may_grow = self._largest_ncv > self.ncv
-        return Search(self.process, transform, self.k, self.monitor, may_grow, self.implicit)
-
     def run(self, cycles: float = math.inf) -> bool:
         """Go on to the end, or until the basis has filled `cycles` times; True at the end."""
         while True:

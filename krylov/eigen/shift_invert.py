@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from krylov.eigen.inverses import invert, near, shifted
+from krylov.eigen.inverses import invert, near, resolution, shifted
 from krylov.eigen.problem import as_shift, estimate_norm
 from operators.chain import Chain
 from operators.checks import as_tolerance, require_square
@@ -78,7 +78,8 @@ class ShiftInvert(Wrapper):
                 S = shifted(A, M, shift)
                 return invert(S, is_hermitian(S), preconditioner, rtol)
 
-            self.sigma, inverse = near(self.sigma, scale, space.eps, attempt)
+            eps = resolution(space.eps, preconditioner, A, M)
+            self.sigma, inverse = near(self.sigma, scale, eps, attempt)
         inverse = as_operator(inverse, A.shape, name="inverse")
         S = inverse if M is None else Chain(inverse, M)
         weight = MODES[self._mode] * self.sigma

@@ -12,9 +12,9 @@ from krylov.eigen.inverses import (
     invert,
     near,
     refined,
+    resolution,
     retreat,
     shifted,
-    weighted_sum,
 )
 from krylov.eigen.monitor import Counted
 from krylov.eigen.problem import Problem
@@ -70,8 +70,8 @@ def direct(
             inverse = factor.inverse()
         try:
             inverse = inverse or invert(M, False, preconditioner, _inner_rtol(problem))
-        except SingularMatrixError:
-            raise SingularMatrixError(f"M is singular; {advice}") from None
+        except SingularMatrixError as error:
+            raise SingularMatrixError(f"M is singular; {advice}") from error
         operator = Chain(Counted(inverse, problem.monitor.solves), problem.A)
     elif inverse is not None or preconditioner is not None:
         raise ValueError("inverse and preconditioner have no use without sigma or M")
@@ -121,7 +121,8 @@ class Inverted(Transform):
             rtol = _inner_rtol(self.problem)
             return invert(self._shifted(shift), self.real, self.preconditioner, rtol)
 
-        self.use(*near(shift, self.scale, self.eps, attempt))
+        eps = resolution(self.eps, self.preconditioner, self.problem.given_A, self.problem.given_M)
+        self.use(*near(shift, self.scale, eps, attempt))
 
     def _distances(self, theta: Array) -> Array:
         """λ - shift, kept finite."""
@@ -159,16 +160,15 @@ class Inverted(Transform):
         return better
 
 
-def beyond_the_end(problem: Problem, which: str, k: int, tries: int) -> Inverted | None:
-    """Shift-invert from below the spectrum ("SA") or above it ("LA"), as Cholesky certifies."""
-    A, M, sign = problem.given_A, problem.given_M, 1 if which == "SA" else -1
-    if not has_entries(A) or (M is not None and not has_entries(M)):
+def below_the_spectrum(problem: Problem, k: int, tries: int) -> Inverted | None:
+    """Shift-invert from 0 or from ever further below, once Cholesky shows that no value is less."""
+    A, M = problem.given_A, problem.given_M
+    if not (has_entries(A) and has_entries(M or A)):
         return None
     distances = problem.scale * 1e3 * problem.space.eps * 300.0 ** np.arange(tries - 1)
-    for shift in [0.0, *(-sign * distances).tolist()]:
-        S = exactly_hermitian(weighted_sum([sign], [shifted(A, M, shift)]))
-        if (factor := cholesky_or_none(S)) is not None:
-            transform = Inverted(problem, "LM", k, shift, inverse=sign * factor.inverse())
+    for shift in [0.0, *(-distances).tolist()]:
+        if (factor := cholesky_or_none(exactly_hermitian(shifted(A, M, shift)))) is not None:
+            transform = Inverted(problem, "LM", k, shift, inverse=factor.inverse())
             transform.movable = True
             return transform
     return None

@@ -1,7 +1,7 @@
 """A few singular triplets of a large matrix."""
 
-import contextlib
 import math
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,8 @@ from operators.form import Form
 from operators.space import space_for
 
 Array = np.ndarray
+
+_WHOLE = 1000  # up to this many columns, a basis of the whole space is the surest way
 
 
 def svds(
@@ -58,7 +60,8 @@ def svds(
     method : {"bidiagonal"}, optional
         Insist on bidiagonalizing A. By default, if that proves slow, the smallest values of a
         square matrix come from its LU factors, and others from a Chebyshev filter of ``AᴴA``;
-        should either fall short of the tolerance, bidiagonalization takes over again.
+        should either fall short of the tolerance, bidiagonalization takes over again. For the
+        smallest among at most 1000 values, the basis grows to the whole space instead.
     v0 : array_like, optional
         A start vector of length ``min(A.shape)``.
     rtol, atol : float, optional
@@ -129,16 +132,35 @@ class Triplets:
         if search.run(patience):
             return self._finish(search), "bidiagonalization"
         del search
-        pairs, name = self._by_inverse(), "bidiagonalization of the inverse"
-        if pairs is None or not (pairs.converged.all() or self.monitor.must_stop()):
-            V = self._normal_vectors(self.A, self.k, self.given_ncv)
-            pairs, name = self.completed(V[::-1]), "lanczos on the normal matrix"
-        if pairs.converged.all() or self.monitor.must_stop():
-            return pairs, name
+        best, name = None, ""
+        for route, label in self._routes():
+            if (pairs := route()) is None:
+                continue
+            if pairs.beats(best):
+                best, name = pairs, label
+            if pairs.converged.all() or self.monitor.must_stop():
+                break
+        assert best is not None
+        return best, name
+
+    def _routes(self) -> Iterator[tuple[Callable[[], Pairs | None], str]]:
+        """What to try in turn once bidiagonalization has proved slow."""
+        A, size = self.given, self.right.space.size
+        if self.which == "SM" and A.shape[0] == A.shape[1] and has_entries(A):
+            yield self._by_inverse, "bidiagonalization of the inverse"
+        if self.which == "SM" and size <= _WHOLE and self.given_ncv is None:
+            self.ncv = size
+        else:
+            yield self._by_normal_matrix, "lanczos on the normal matrix"
+        yield self._by_bidiagonalization, "bidiagonalization"
+
+    def _by_bidiagonalization(self) -> Pairs:
         search = self._search(self.A, self.which, self.norm)
         search.run()
-        last = self._finish(search)
-        return (last, "bidiagonalization") if last.beats(pairs) else (pairs, name)
+        return self._finish(search)
+
+    def _by_normal_matrix(self) -> Pairs:
+        return self.completed(self._normal_vectors(self.A, self.k, self.given_ncv)[::-1])
 
     def _search(self, A: Form, which: str, norm: float) -> Search:
         process = GolubKahan._on(A, self.right, self.ncv, self.start)
@@ -149,14 +171,21 @@ class Triplets:
         return self._checked(search.process._U[: self.k], search.process._V[: self.k])
 
     def _by_inverse(self) -> Pairs | None:
-        A = self.given
-        if self.which == "SM" and A.shape[0] == A.shape[1] and has_entries(A):
-            with contextlib.suppress(SingularMatrixError):
-                inverse = Counted(invert(A, False, None, 0.0), self.monitor.solves, adjoint=True)
-                search = self._search(inverse, "LM", 0.0)
-                search.run()
-                return self._checked(search.process._V[: self.k], search.process._U[: self.k])
-        return None
+        try:
+            inverse = invert(self.given, False, None, 0.0)
+        except SingularMatrixError:
+            return None
+        inverse = Counted(inverse, self.monitor.solves, adjoint=True)
+        search = self._search(inverse, "LM", 0.0)
+        search.transform.graded, search.transform.atol = True, 0.0
+        search.run()
+        U, V = search.process._V[: self.k], search.process._U[: self.k]
+        # One more pair of solves removes the errors that A magnifies.
+        for operator, source, target in ((inverse.H, V, U), (inverse, U, V)):
+            apply_rows(operator, source, target)
+            for j in range(self.k):
+                self.right.append(target, j)
+        return self._checked(U, V)
 
     def _normal_vectors(self, A: Form, k: int, ncv: int | None) -> Array:
         """The right singular vectors of `A`, as rows, by Lanczos on ``AᴴA``."""
