@@ -69,11 +69,10 @@ def shifted_factorization(traits: Traits, why: str) -> Route:
     return direct_route(name, why, factor)
 
 
-def least_squares(why: str, form: Any = None) -> Route:
+def least_squares(why: str) -> Route:
     """A factorization that finds the rank, with LSMR to verify its answer."""
 
     def factor(A: Form) -> Any:
-        A = form(A) if form else A
         return decomp.qlz(A) if isinstance(A, Full) else decomp.qr(as_csr(A))
 
     return Route("qr", why, "lsmr", factor, direct=True, limit=100)

@@ -1,6 +1,7 @@
 """Climbs from route to route until one solves the system."""
 
 import dataclasses
+import math
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -81,28 +82,39 @@ class Ladder:
 
     def _climb(self, tally: Tally, controls: Controls) -> Reason:
         b, solvable = self._solvable_part(tally)
+        limit = math.inf if controls.maxiter is None else controls.maxiter
         while not tally.met:
-            if controls.maxiter is not None and tally.iterations >= controls.maxiter:
+            if tally.iterations >= limit:
                 return Reason.ITERATION_LIMIT
-            reason, outcome = self._try(tally, b, controls)
-            if reason is Reason.CONVERGED and not tally.met:
-                if not self.traits.square or (
-                    self.stage.method.least_squares and not self._automatic
-                ):
-                    break
-                reason, outcome = Reason.STAGNATION, ROUNDING
-                if not solvable or self.stage.method.least_squares:
-                    outcome = NO_SOLUTION
-                tally.attempts[-1] = dataclasses.replace(tally.attempts[-1], outcome=outcome)
+            reason = self._try(tally, b, controls)
             if tally.met:
                 break
-            hopeless = outcome == NO_SOLUTION or (
-                outcome == ROUNDING and self.traits.size > _COSTLY
-            )
-            spent = controls.maxiter is not None and tally.iterations >= controls.maxiter
-            if hopeless or reason is Reason.CALLBACK or spent or not self._move_on():
-                return Reason.ITERATION_LIMIT if spent and not hopeless else reason
+            fitted = reason is Reason.CONVERGED and self.stage.method.least_squares
+            if fitted and not (self.traits.square and self._automatic):
+                break
+            if reason in (Reason.CONVERGED, Reason.STAGNATION):
+                settled = fitted or (reason is Reason.CONVERGED and not solvable)
+                reason = Reason.STAGNATION
+                if self._diagnose(tally, settled):
+                    return reason
+            if reason is Reason.CALLBACK or (tally.iterations < limit and not self._move_on()):
+                return reason
         return Reason.CONVERGED
+
+    def _diagnose(self, tally: Tally, settled: bool) -> bool:
+        """Note why the residual stays high, and tell whether that ends the climb."""
+        failing = tally.norm > tally.targets
+        if np.all(~failing | (tally.norm <= 8 * tally.rounding(tally.x))):
+            outcome = ROUNDING
+            # Far from the tolerance, the rounding may come from an x that a route blew up.
+            near = np.all(tally.norm <= self.traits.eps**0.4 * tally.rhs_norm)
+            settled = settled or bool(near and self.traits.size > _COSTLY)
+        elif settled:
+            outcome = NO_SOLUTION
+        else:
+            return False
+        tally.attempts[-1] = dataclasses.replace(tally.attempts[-1], outcome=outcome)
+        return settled
 
     def _solvable_part(self, tally: Tally) -> tuple[np.ndarray, bool]:
         """b, less its part in a known null space if that would keep the methods from ending."""
@@ -113,7 +125,7 @@ class Ladder:
                 return tally.b - part, bool(np.all(size <= tally.targets))
         return tally.b, True
 
-    def _try(self, tally: Tally, b: np.ndarray, controls: Controls) -> tuple[Reason, str]:
+    def _try(self, tally: Tally, b: np.ndarray, controls: Controls) -> Reason:
         stage, start, before = self.stage, time.perf_counter(), tally.iterations
         route = stage.route
         watch = Watch(route.budget, tally.targets, before, controls.callback)
@@ -137,7 +149,7 @@ class Ladder:
         steps, seconds = tally.iterations - before, time.perf_counter() - start
         solving = max(0.0, seconds - setup)
         tally.attempts.append(Attempt(route.name, route.why, outcome, steps, setup, solving))
-        return reason, outcome
+        return reason
 
     def _starting_guess(self, tally: Tally) -> np.ndarray | None:
         # An iterate blown up by a failed route would keep its rounding errors.
@@ -154,8 +166,6 @@ class Ladder:
         reason = Reason.STAGNATION if watch.stalled else result.reason
         if tally.met:
             return Reason.CONVERGED, str(Reason.CONVERGED)
-        if reason is Reason.STAGNATION and np.all(tally.norm <= 8 * tally.rounding(tally.x)):
-            return reason, ROUNDING
         return reason, "too slow" if watch.stalled else str(reason)
 
     def _move_on(self) -> bool:

@@ -1,6 +1,7 @@
 """Which routes to try for a matrix, by its form."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -87,8 +88,8 @@ def _square(traits: Traits, request: Request) -> Iterator[Route]:
         yield from _krylov_methods(traits, request, why, budget=traits.size if small else None)
     if small:
         why = "small enough to make dense"
-        yield direct_route("lu", why, lambda A: decomp.lu(Full(A)))
-        yield least_squares("the matrix is singular, or nearly so", form=Full)
+        yield replace(direct_route("lu", why, decomp.lu), dense=True)
+        yield replace(least_squares("the matrix is singular, or nearly so"), dense=True)
 
 
 def _krylov_methods(traits: Traits, request: Request, why: str, budget: Any) -> Iterator[Route]:

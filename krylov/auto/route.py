@@ -25,6 +25,7 @@ class Route:
     cheap_setup: bool = False  # not worth keeping when the matrix changes
     borrowed: bool = False  # the user's own M, which is not ours to update
     refactors: bool = False  # factors of the matrix as it is, which can keep their analysis
+    dense: bool = False  # works on a dense copy of an operator that has no entries
     options: dict[str, Any] = field(default_factory=dict)
 
 

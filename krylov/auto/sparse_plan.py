@@ -89,7 +89,7 @@ class SparsePlan:
 
     def _plain(self, name: str, why: str, method: str, build: Any) -> Route:
         costs = self.costs
-        rival = costs.multigrid if self._suits_multigrid else 10 * costs.incomplete(10)[0]
+        rival = costs.multigrid if self._suits_multigrid else 3 * costs.incomplete(10)[0]
         rival = min(rival, self.direct_cost)
         # A graph too deep for the budget gets only a glance, in case the diagonal dominates.
         share = 1.0 if costs.plain_iteration < 1.25 * rival else 0.15

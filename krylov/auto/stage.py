@@ -14,6 +14,7 @@ from krylov.linear.problem import Controls, as_preconditioners, as_right_hand_si
 from krylov.linear.result import Result
 from operators.convert import as_operator
 from operators.form import Form
+from operators.full import Full
 
 _GROWTH = 1.5  # of the steps per digit, at which an old preconditioner is set up again
 
@@ -22,7 +23,8 @@ class Stage:
     """The factorization or preconditioner of a route, and the work space of its method."""
 
     def __init__(self, route: Route, A: Form) -> None:
-        self.route, self.method, self._A = route, METHODS[route.method], A
+        self.route, self.method = route, METHODS[route.method]
+        self._A = Full(A) if route.dense else A
         self._built: Any = None
         self._driver: Driver | None = None
         self._pace: float | None = None  # steps per digit while the set-up was new
@@ -31,7 +33,7 @@ class Stage:
 
     def update(self, A: Form) -> None:
         """Go over to new values, and put off the set-up if the old one may still serve."""
-        self._A, self._driver = A, None
+        self._A, self._driver = Full(A) if self.route.dense else A, None
         if self.route.build is not None and not self.route.borrowed:
             self.stale = True
             self.due = self.due or self.route.direct or self.route.cheap_setup

@@ -113,6 +113,7 @@ SINGULAR = {
         [gallery.convection_diffusion((8, 8)), sp.csr_array((3, 3))]
     ),
     "dense": lambda: np.arange(1.0, 10).reshape(3, 3),
+    "no adjoint": lambda: op.MatrixFree(lambda x: np.arange(6) * x, (6, 6)),
     "nilpotent": lambda: sp.eye_array(5, k=1),
 }
 
@@ -178,12 +179,13 @@ def test_limits_and_callbacks_span_the_routes():
         assert (result.reason, result.iterations) == (reason, limit)
 
 
-def test_an_unattainable_tolerance_gives_the_best_answer_and_one_warning():
-    A, b = gallery.poisson((20, 20)), random(400)
-    with pytest.warns(krylov.ConvergenceWarning, match="rounding") as caught:
+@pytest.mark.parametrize("side", [20, 240])
+def test_an_unattainable_tolerance_gives_the_best_answer_and_one_warning(side):
+    A, b = gallery.poisson((side, side)), random(side**2)
+    with pytest.warns(krylov.ConvergenceWarning, match="as small as rounding allows") as caught:
         result = krylov.solve(A, b, rtol=1e-20)
     assert len(caught) == 1
-    assert residual(A, result.x, b) < 1e-14
+    assert residual(A, result.x, b) < 1e-13
 
 
 @pytest.mark.parametrize(
