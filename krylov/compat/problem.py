@@ -21,13 +21,15 @@ Outcome = tuple[Array, int]
 
 
 def as_matrix(A: Any, name: str = "A", shape: Any = None) -> Form:
-    """An operator, with the matrix taken back out of an ``aslinearoperator``."""
+    """An operator, without the wrapping that SciPy's own `LinearOperator` classes add."""
     if type(A).__name__ == "MatrixLinearOperator":
         A = A.A
     if isinstance(A, np.ndarray) and A.ndim < 2:
         A = np.atleast_2d(A)
     if hasattr(A, "astype") and hasattr(A, "dtype") and A.dtype.char in "gG":
         A = A.astype(complex if A.dtype.kind == "c" else float)
+    if type(A).__name__ == "_CustomLinearOperator":  # its matvec only repeats our checks
+        A = MatrixFree(A._matvec, A.shape, A._rmatvec, dtype=A.dtype)
     return as_operator(A, shape, name=name)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from operators import vectors
+from operators.csr import CSR
 from operators.form import Form, Product
 from operators.space import VectorSpace
 
@@ -24,7 +25,7 @@ class Action:
     def __init__(self, A: Form, space: VectorSpace) -> None:
         self.operator, self.space = A, space
         self.count = 0
-        self.scale = 1.0
+        self.scale, self.gain = 1.0, 0.0  # gain is ‖scale·A·x‖/‖x‖ for the x that was measured
         self.headroom = 40 if space.dtype == space.scalar else 24
         self._plain = self._measured = False
         self._inputs: dict[int, Array] = {}
@@ -60,6 +61,11 @@ class Action:
         else:
             self._balanced(self.operator._apply_block, X, out)
 
+    def stored(self) -> CSR | None:
+        """The rows of the operator, if it is a sparse matrix that is applied unscaled."""
+        matrix = getattr(self.operator, "_source", self.operator)
+        return matrix if self._plain and type(matrix) is CSR else None
+
     def measure(self, x: Array, product: Array) -> None:
         """Fix `scale` from one unscaled product, unless it is fixed or this one tells nothing."""
         if self._measured:
@@ -70,6 +76,7 @@ class Action:
             self._measured, self._plain = True, abs(exponent) <= self.headroom
             if not self._plain:
                 self.scale = math.ldexp(1.0, -max(exponent, -1022) // 2 * 2)
+            self.gain = gain * self.scale
 
     def _norm(self, x: Array) -> float:
         space = self.space

@@ -18,7 +18,7 @@ class _Block:
 
     def __init__(self, system: System, count: int) -> None:
         self._system = system
-        self.D = np.zeros((system.space.length, count), system.space.dtype)
+        self.D = system.space.zeros(count).reshape(system.space.length, count)
 
     def completed(self, D: Array) -> Array:
         if self._system.pending:
@@ -42,7 +42,8 @@ def run_together(system: System, cycle: BlockCycle, solves: list[Solve]) -> None
 
 def _run_cycle(system: System, cycle: BlockCycle, solves: list[Solve]) -> bool:
     block = _Block(system, len(solves))
-    R = np.stack([solve.r for solve in solves], axis=1)
+    R = system.space.empty(len(solves)).reshape(block.D.shape)
+    np.stack([solve.r for solve in solves], axis=1, out=R)
     iterates = [functools.partial(block.iterate, solve, j) for j, solve in enumerate(solves)]
     steps = cycle(block.D, R, np.array([solve.goal for solve in solves]))
     endings: list[Reason | None] = [None] * len(solves)

@@ -26,6 +26,11 @@ class Point(NamedTuple):
     slope: float = math.inf
 
 
+def _is_swamped(norm: float, before: float, rounding: float) -> bool:
+    """Whether a correction was so long, along a null space, that its effect is only rounding."""
+    return norm > 0.1 * before and math.inf > rounding > max(1e-3 * before, abs(norm - before))
+
+
 class Solve:
     """The state of one solve: the `best` point so far, and the `current` one to go on from.
 
@@ -160,8 +165,14 @@ class Solve:
         before, start, history = self.best, self.current, self.monitor.history
         # A left preconditioner measures in another norm, where progress counts as well.
         gained = bool(self.system.left) and ending is None and history[-1] < _SLIGHTLY * start.norm
-        self._move_to(self._evaluate(self.displaced(d)))
-        now = self.current
+        system = self.system
+        rounding = system.space.eps * system.A.gain * system.domain.norm(d) * self._weight
+        now = self._evaluate(self.displaced(d))
+        if not self._passes(now) and _is_swamped(now.norm, start.norm, rounding):
+            self.spare.append(d)
+            now, gained = self._evaluate(start.x), False
+            ending = Reason.BREAKDOWN if ending in _CURABLE else ending
+        self._move_to(now)
         if self.monitor.iterations > self._first and math.isfinite(now.norm):
             history[-1] = now.norm
         if self._passes(self.best):

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from krylov.linear.hermitian.block_space import BlockSpace, block_space
 from krylov.linear.system import Array, BlockCycle, BlockSteps, System, unit_near
 from krylov.reason import Reason
 from operators.threads import serial_blas
@@ -29,7 +30,7 @@ def _factor(G: Array) -> float:
 class _Residuals:
     """R = W·T·sigma, where W·T has M-orthonormal columns, or zero ones for a lower rank."""
 
-    def __init__(self, system: System, blocks: Any, R: Array) -> None:
+    def __init__(self, system: System, blocks: BlockSpace, R: Array) -> None:
         self._M, self._blocks, self._eps = system.M, blocks, system.space.eps
         self.W, self.Z = R, blocks.empty() if system.M else R  # Z = M·W
         self.T = self.sigma = np.eye(R.shape[1])
@@ -43,8 +44,7 @@ class _Residuals:
                 gram = self._blocks.mix(self.W, 0 * self.T, self.W, self.T)
             G = gram
             if self._M:
-                self._M.block(self.W, self.Z)
-                G = self._blocks.gram(self.W, self.Z)
+                G = self._blocks.apply(self._M, self.W, self.Z)
                 self.factor = self.factor or _factor(G)
             if (pairs := _eigen(G, self.factor, 32 * self._eps)) is None:
                 return None
@@ -61,10 +61,9 @@ class _Residuals:
 
 def block_cg(system: System, **_: Any) -> BlockCycle:
     """Minimize the energy norm of each column's error over the Krylov spaces of them all."""
-    from krylov.linear.hermitian.block_kernels import BlockSpace  # loads SciPy's BLAS
 
     def steps(X: Array, R: Array) -> BlockSteps:
-        blocks = BlockSpace(system.space, R.shape[1])
+        blocks = block_space(system.space, R.shape[1])
         residuals, P, Q = _Residuals(system, blocks, R), blocks.empty(), blocks.empty()
         W, Z, factor = residuals.W, residuals.Z, 0.0
         if residuals.orthonormalize(blocks.gram(W, W)) is None:
@@ -72,9 +71,8 @@ def block_cg(system: System, **_: Any) -> BlockCycle:
         P.fill(0)
         blocks.mix(Z, residuals.factor * residuals.T, P, residuals.T)
         while residuals.live.any():
-            system.A.block(P, Q)
             live = np.ix_(residuals.live, residuals.live)
-            curvature = blocks.gram(P, Q)[live]
+            curvature = blocks.apply(system.A, P, Q)[live]
             factor = factor or _factor(curvature)
             pairs = _eigen(curvature, factor, system.space.eps)
             if pairs is None or not pairs[0].all():

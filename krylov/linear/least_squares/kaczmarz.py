@@ -27,13 +27,15 @@ def kaczmarz(system: System, *, omega: float = 1.0) -> Cycle:
     array([1., 2., 1.])
     """
     space, sweep = system.space, RowSweep(system, omega, adjoint=False)
-    rhs, q = space.zeros(), space.zeros()
+    rhs, q, p = space.zeros(), space.zeros(), system.domain.empty()
 
     def cycle(x: Array, r: Array) -> Steps:
-        space.assign(1 / sweep.gain, r, rhs)
         while True:
-            sweep(rhs, x, q)
-            system.A(x, q)
-            yield math.sqrt(space.axpby_square(1.0, r, -1.0, q))
+            space.assign(1 / sweep.gain, r, rhs)
+            p.fill(0)
+            sweep(rhs, p, q)
+            system.domain.axpby(1.0, p, 1.0, x)
+            system.A(p, q)
+            yield math.sqrt(space.axpby_square(-1.0, q, 1.0, r))
 
     return cycle
