@@ -138,10 +138,9 @@ class Factorization:
                 system = self._system(adjoint)
                 system.refine(B, X, steps)
                 if adjoint not in self._doubts:
-                    trial = system.sensitivity(np.ones((len(X), 1), self.dtype))
-                    self._doubts[adjoint] = trial > system.eps**0.2 / 1000
-                if self._doubts[adjoint]:
-                    system.warn_if_sensitive(X)
+                    self._doubts[adjoint] = system.is_delicate(X)
+                if self._doubts[adjoint] or system.is_huge(B, X):
+                    system.warn_if_sensitive(B, X)
         return X
 
     def _substitute(self, B: np.ndarray, adjoint: bool) -> np.ndarray:

@@ -73,7 +73,7 @@ def flatten(value: Any) -> Any:
     if isinstance(value, np.dtype):
         return "dtype", value.name
     if type(value) in _kinds:
-        fields = value._asdict() if isinstance(value, tuple) else attributes(value)
+        fields = value._asdict() if hasattr(value, "_asdict") else attributes(value)
         return "object", _kinds[type(value)], flatten(fields)
     if isinstance(value, Form):
         constructor, arguments = _recipe(value)

@@ -62,23 +62,36 @@ class System(NamedTuple):
                 AccuracyWarning,
             )
 
-    def sensitivity(self, X: np.ndarray) -> float:
-        """About how far, relative to its size, rounding the matrix would move a solution `X`.
+    def _relative_change(self, R: np.ndarray, X: np.ndarray) -> float:
+        """How far a change `R` of the right-hand side moves `X`, relative to its size."""
+        moved = column_sizes(self.solve(R))
+        change = np.where(moved == 0, 0, moved / column_sizes(X)).max()
+        return float(change) if change < np.inf else np.inf
 
-        Unlike the condition number, this is blind to a mere scaling of the rows.
-        """
+    def _rounding(self, X: np.ndarray) -> np.ndarray:
+        """A sample of what rounding the entries of the matrix does to its product with `X`."""
         inner, outer = (
             np.resize(row, len(X)).astype(X.real.dtype, copy=False)[:, None]
             for row in _noise_table()
         )
-        sizes = column_sizes(X)
-        unit = X / np.where(sizes == 0, 1, sizes).astype(inner.dtype)
-        moved = column_sizes(self.solve(outer * self.multiply(inner * unit))).max()
-        return self.eps * float(moved) if moved < np.inf else np.inf
+        return outer * self.multiply(self.eps * inner * X)
 
-    def warn_if_sensitive(self, X: np.ndarray) -> None:
+    def is_delicate(self, X: np.ndarray) -> bool:
+        """Whether the matrix may be near enough to singular for `warn_if_sensitive` to object.
+
+        Unlike the condition number, this is blind to a mere scaling of the rows.
+        """
+        ones = np.ones_like(X[:, :1])
+        return self._relative_change(self._rounding(ones), ones) > self.eps**0.2 / 1000
+
+    def is_huge(self, B: np.ndarray, X: np.ndarray) -> bool:
+        """Whether `X` is so large for `B` that the matrix may be singular."""
+        return bool((self.eps**0.7 * self.norm * column_sizes(X) > column_sizes(B)).any())
+
+    def warn_if_sensitive(self, B: np.ndarray, X: np.ndarray) -> None:
         """Warn if hardly a digit of `X` is determined by the matrix."""
-        if (error := self.sensitivity(X)) > self.eps**0.2:
+        error = self._relative_change(B - self.multiply(X) + self._rounding(X), X)
+        if error > self.eps**0.2:
             warn(
                 f"the matrix is singular or nearly so in this precision: the solution may have "
                 f"a relative error of {error:.0e}; decomp.lstsq handles rank-deficient systems",

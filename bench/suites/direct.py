@@ -105,7 +105,7 @@ def measure(solver: str, problem: str) -> Result | None:
     del first, fill
     if result.seconds > 5:
         return result
-    again = (timed_peer if solver in ("splu", "CHOLMOD") else timed)(lambda: work()[0], 3)
+    again = (timed_peer if solver in ("splu", "CHOLMOD") else timed)(lambda: work()[0], 2.5)
     return result._replace(seconds=min(result.seconds, again.seconds))
 
 
@@ -159,7 +159,7 @@ def real_matrices() -> None:
             theirs = timed(partial(scipy.sparse.linalg.spsolve, A, b), 0.1)
         times.append((ours.seconds, theirs.seconds))
         errors = ", ".join(f"{backward_error(A, t.value, b):.0e}" for t in (ours, theirs))
-        notes = errors + ("; reported as singular" if singular else "")
+        notes = errors + ("; warns that it is singular or nearly so" if singular else "")
         compare(path.name.split(".")[0], ours.seconds, "spsolve", theirs.seconds, None, notes)
     ours_mean, theirs_mean = map(geometric_mean, zip(*times, strict=True))
     compare("geometric mean", ours_mean, "spsolve", theirs_mean, 1)

@@ -26,4 +26,6 @@ def borrowed(typing: Any, value: Any) -> Any:
     Every call and slice counts references atomically, and threads that share an array then
     spend their time fighting over its counter.
     """
-    return value(value), lambda context, builder, _, given: _borrow(context, builder, *given, value)
+    return value(value), lambda context, builder, _, given: _borrow(
+        context, builder, given[0], value
+    )

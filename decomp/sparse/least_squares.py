@@ -165,7 +165,7 @@ class SparseQR(SparseFactorization, kind="sparse.qr"):
 
     @property
     def R(self) -> Triangular:
-        return Triangular._trusted(CSR._borrow(self._triangle._view() / self._unit), False)
+        return Triangular._trusted(CSR._borrow(self._triangle._view() * (1 / self._unit)), False)
 
     @property
     def nnz(self) -> int:

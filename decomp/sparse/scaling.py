@@ -82,7 +82,7 @@ def needs_matching(A: CSR) -> bool:
 
     That would spoil a symmetric pattern, where it is cheaper to delay a minority of pivots.
     """
-    weak = np.count_nonzero(np.abs(A.diagonal()) <= 0.01 * row_maxima(A, np.abs(A.data)))
+    weak = int((np.abs(A.diagonal()) <= 0.01 * row_maxima(A, np.abs(A.data))).sum())
     return weak > 0 and (weak > A.shape[0] / 2 or pattern_symmetry(A) < 0.5)
 
 

@@ -213,7 +213,7 @@ class SparseLDL(SparseFactorization, kind="sparse.ldl"):
     @property
     def D(self) -> CSR:
         unscale = sp.diags_array(1 / self._scale)
-        return CSR._borrow(unscale @ self._blocks.tocsr() @ unscale / self._unit)
+        return CSR._borrow(unscale @ self._blocks.tocsr() @ unscale * (1 / self._unit))
 
     @property
     def nnz(self) -> int:

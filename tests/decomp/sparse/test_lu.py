@@ -74,3 +74,16 @@ def test_a_matrix_singular_but_for_rounding_is_not_solved_in_silence(size):
     A = 0.1 * laplacian(size, size, neumann=True)
     with pytest.warns(AccuracyWarning, match="singular"):
         decomp.lu(A).solve(np.ones(size**2))
+
+
+@pytest.mark.parametrize("kind", ["lu", "ldl"])
+def test_no_singular_pattern_is_solved_in_silence(kind):
+    rng, reported = np.random.default_rng(0), 0
+    for _ in range(300):
+        A = random_sparse(rng, 12, 12, 1.5 if kind == "ldl" else 4)
+        A = A + A.T if kind == "ldl" else A
+        if np.linalg.matrix_rank(A.toarray(), tol=1e-15) < 12:
+            with pytest.raises((SingularMatrixError, AccuracyWarning)):
+                getattr(decomp, kind)(A, method="multifrontal").solve(rng.standard_normal(12))
+            reported += 1
+    assert reported > 50
