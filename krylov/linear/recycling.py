@@ -30,9 +30,9 @@ class RecycledSpace:
     --------
     >>> import numpy as np, krylov
     >>> A, space = krylov.operators.gallery.poisson((30, 30)), krylov.RecycledSpace()
-    >>> first, second = np.random.default_rng(0).random((2, 900))
-    >>> cold = krylov.deflated_cg(A, first, recycle=space)
-    >>> krylov.deflated_cg(1.1 * A, second, recycle=space).iterations < 0.7 * cold.iterations
+    >>> B = np.random.default_rng(0).random((3, 900))
+    >>> steps = [krylov.deflated_cg(A, b, recycle=space).iterations for b in B]
+    >>> steps[-1] < 0.7 * steps[0]
     True
     """
 

@@ -38,6 +38,8 @@ class Solve:
     `record` for each step, and `end`, until there is a `reason`.
     """
 
+    unit: float
+
     def __init__(
         self,
         system: System,

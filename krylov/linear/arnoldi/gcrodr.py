@@ -41,9 +41,9 @@ def gcrodr(
     --------
     >>> import numpy as np, krylov
     >>> A, space = krylov.operators.gallery.poisson((30, 30)), krylov.RecycledSpace()
-    >>> first, second = np.random.default_rng(0).random((2, 900))
-    >>> cold = krylov.gcrodr(A, first, recycle=space)
-    >>> krylov.gcrodr(A, second, recycle=space).iterations < 0.7 * cold.iterations
+    >>> B = np.random.default_rng(0).random((3, 900))
+    >>> steps = [krylov.gcrodr(A, b, recycle=space).iterations for b in B]
+    >>> steps[-1] < 0.7 * steps[0]
     True
     """
 

@@ -13,7 +13,7 @@ from operators.checks import require_choice
 
 def _put_least_useful_first(outer: OuterSpace, H: Array) -> None:
     """Rotate the outer space so that the row to go next did least for the last cycle."""
-    R = np.linalg.qr(H[outer.count :], mode="r")
+    R = np.linalg.qr(H[outer.count :]).R
     if R.diagonal().all() and np.isfinite(D := H[: outer.count] @ np.linalg.inv(R)).all():
         rotation = np.linalg.svd(D).U[:, ::-1]
         for rows in (outer.U, outer.C):

@@ -77,7 +77,7 @@ def block_cg(system: System, **_: Any) -> BlockCycle:
             pairs = _eigen(curvature, factor, system.space.eps)
             if pairs is None or not pairs[0].all():
                 return Reason.INDEFINITE_MATRIX
-            alpha = np.zeros(residuals.T.shape, system.space.scalar)
+            alpha: Array = np.zeros(residuals.T.shape, system.space.scalar)
             alpha[live] = factor * (pairs[1] / pairs[0]) @ pairs[1].conj().T
             step = alpha @ residuals.sigma
             zeta = residuals.orthonormalize(blocks.mix(Q, -alpha, W, residuals.T))

@@ -45,7 +45,7 @@ class RitzWindow:
         return S.shape[1]
 
     def _lowest(self, size: int) -> Array:
-        H = np.tril(self._H[:size, :size])
+        H: Array = np.tril(self._H[:size, :size])
         if not np.isfinite(H).all():
             return np.zeros((size, 0))
         values, vectors = np.linalg.eigh(H / unit_near(abs(H).max(initial=0)))

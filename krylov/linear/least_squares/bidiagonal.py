@@ -11,6 +11,8 @@ class Bidiagonalization:
     No pass is spent on normalizing: the newest column of V is ``weight·v``.
     """
 
+    alpha: float
+
     def __init__(self, system: System) -> None:
         self._system = system
         self._q, self._p, self.v = (
