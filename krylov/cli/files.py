@@ -1,0 +1,70 @@
+"""The files that commands read and write."""
+
+import contextlib
+import errno
+import os
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import krylov
+from operators.files.faults import NotInFileError
+
+MATRIX_HELP = "a Matrix Market, Harwell-Boeing, .npz, .npy or .mat file, compressed or not"
+
+
+def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -> None:
+    """Refuse, before any work, an output that cannot be written or would replace another file."""
+    taken = [(_resolved(path), "an input") for path in inputs if path is not None]
+    for path in outputs:
+        if path is None:
+            continue
+        target = _resolved(path)
+        if target.is_dir() or path.endswith(("/", os.sep)):
+            raise ValueError(f"the output {path!r} names a folder, not a file")
+        if Path(path).expanduser().exists() and not target.is_file():
+            continue  # a pipe or a device
+        for other, role in taken:
+            if target == other or (target.exists() and other.exists() and target.samefile(other)):
+                raise ValueError(f"the output {path} is also {role}; choose another name")
+        taken.append((target, "another output"))
+        if target.exists() and not os.access(target, os.W_OK):
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), path)
+        try:
+            tempfile.TemporaryFile(dir=target.parent).close()
+        except OSError as error:
+            raise OSError(error.errno, f"cannot write there ({error.strerror})", path) from None
+
+
+def _resolved(path: str) -> Path:
+    return Path(os.path.realpath(Path(path).expanduser()))
+
+
+def check_vector_format(path: str | None) -> None:
+    """Refuse, before any work, a name whose ending `write_vector` does not know."""
+    if path is not None:
+        with tempfile.TemporaryDirectory() as folder:
+            trial = Path(folder, Path(path).name)
+            try:
+                krylov.write_vector(trial, [0.0])
+            except ValueError as error:
+                raise ValueError(str(error).replace(str(trial), path)) from None
+
+
+def read_right_hand_side(A: Any, matrix: str, rhs: str | None) -> np.ndarray | None:
+    """The vectors in the file `rhs`, or else those stored with the matrix, if there are any."""
+    b = None
+    if rhs is not None:
+        b = krylov.read_vector(rhs)
+    elif Path(matrix).expanduser().is_file():  # a pipe cannot be read twice
+        with contextlib.suppress(NotInFileError):
+            b = krylov.read_vector(matrix, name="b")
+    if b is not None and len(b) != A.shape[0]:
+        raise ValueError(
+            f"the right-hand side in {rhs or matrix} has {len(b):,} rows, "
+            f"but the matrix has {A.shape[0]:,}"
+        )
+    return b

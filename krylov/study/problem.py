@@ -1,0 +1,137 @@
+"""A system to study, and the one test by which every answer to it is judged."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+import krylov
+from krylov.auto.traits import Traits
+from krylov.linear.problem import Controls
+from operators.checks import as_vectors
+from operators.convert import as_operator
+from operators.form import Form
+from operators.full import Full
+
+MADE_UP = "A @ x for a random x"
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What a study remembers of one system.
+
+    Attributes
+    ----------
+    name, description : str
+    rtol : float
+        The relative residual to reach.
+    right_hand_side : str
+        Whether b was given or made up.
+
+    Examples
+    --------
+    >>> import krylov
+    >>> krylov.compare([[2, 0], [0, 1]], methods="cg", progress=False).problems[0].description
+    '2 x 2, dense, float64, symmetric'
+    """
+
+    name: str
+    description: str
+    rtol: float
+    right_hand_side: str
+
+
+def norm(x: np.ndarray) -> float:
+    """The 2-norm, without overflow."""
+    return float(scipy.linalg.norm(x.reshape(-1), check_finite=False))
+
+
+def made_up_system(A: Form) -> tuple[np.ndarray, np.ndarray]:
+    """A right-hand side in the range of `A`, and the solution that it was made from."""
+    x = np.random.default_rng(0).standard_normal(A.shape[1]).astype(A.dtype)
+    return A.matvec(x), x
+
+
+def symmetry(traits: Traits) -> str:
+    """The kind of symmetry, in words."""
+    if not traits.square:
+        return "rectangular"
+    if traits.hermitian:
+        return "Hermitian" if traits.A.dtype.kind == "c" else "symmetric"
+    return "complex symmetric" if traits.symmetric else "unsymmetric"
+
+
+def description(traits: Traits) -> str:
+    """The size, storage, dtype and symmetry of a matrix."""
+    A = traits.A
+    if isinstance(A, Full):
+        storage = "dense"
+    else:
+        storage = "matrix-free" if traits.entries is None else f"{traits.entries.nnz:,} entries"
+    return f"{A.shape[0]:,} x {A.shape[1]:,}, {storage}, {A.dtype}, {symmetry(traits)}"
+
+
+class Case:
+    """A checked system. `given` is the matrix as the user has it, and as contestants get it."""
+
+    def __init__(self, name: str, A: Any, b: Any, solution: Any, rtol: float | None) -> None:
+        self.given = np.asarray(A) if isinstance(A, list | tuple) else A
+        self.A = as_operator(A)
+        if self.A.comm is not None:
+            raise ValueError("compare runs in one process, and takes no distributed matrix")
+        self.traits, origin = Traits(self.A), "given"
+        if solution is not None:
+            solution = _one_vector(solution, self.A.shape[1], "solution")
+        if b is None and solution is None:
+            (b, solution), origin = made_up_system(self.A), MADE_UP
+        elif b is None:
+            b, origin = self.A.matvec(solution), "A @ solution"
+        self.b, self.solution = _one_vector(b, self.A.shape[0], "b"), solution
+        self._dtype = np.promote_types(self.A.dtype, self.b.dtype)
+        self._scale = norm(self.b) or 1.0
+        self.rtol = Controls(rtol).relative_tolerance(self._dtype)
+        self.problem = Problem(name, description(self.traits), self.rtol, origin)
+
+    def _residual_vector(self, x: np.ndarray) -> np.ndarray:
+        # In single precision the rounding of the product could be as large as the residual.
+        wide = np.promote_types(x.dtype, np.float64) if self._has_entries else x.dtype
+        return self.b - self.A.matvec(x.astype(wide, copy=False))
+
+    @cached_property
+    def _has_entries(self) -> bool:
+        return self.traits.entries is not None
+
+    def residual(self, x: np.ndarray) -> float:
+        """``‖b - A·x‖/‖b‖``."""
+        return norm(self._residual_vector(x)) / self._scale
+
+    def error(self, x: np.ndarray) -> float:
+        """The relative distance from the solution; NaN if that is not known."""
+        if self.solution is None:
+            return np.nan
+        return norm(x - self.solution) / (norm(self.solution) or 1.0)
+
+    def is_solved_by(self, x: np.ndarray) -> bool:
+        """The test of the library's own solvers, with that of least squares for a rectangle."""
+        r = self._residual_vector(x)
+        if (length := norm(r)) <= self.rtol * self._scale:
+            return True
+        if self.traits.square or not np.isfinite(length):
+            return False
+        noise = min(self.rtol, 4 * float(np.finfo(self._dtype).eps)) * self._scale / length
+        return norm(self.A.rmatvec(r / length)) <= self._norm_of_A * max(self.rtol, noise)
+
+    @cached_property
+    def _norm_of_A(self) -> float:
+        with warnings.catch_warnings(action="ignore", category=krylov.ConvergenceWarning):
+            return float(krylov.svds(self.A, 1, rtol=1e-3, maxiter=200).values[0])
+
+
+def _one_vector(values: Any, length: int, name: str) -> np.ndarray:
+    array = as_vectors(values, length, name)
+    if array.size != length:
+        raise ValueError(f"a study takes one vector {name}, but this has shape {array.shape}")
+    return np.array(array.reshape(-1))
