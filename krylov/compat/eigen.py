@@ -158,7 +158,7 @@ def _part_transform(
     # A real OPinv is the wanted part already.
     operator = _Part(whole, problem.space.dtype, imaginary and whole.dtype.kind == "c")
     transform = Transform(operator, which, k, 0.0, False, problem.monitor)
-    transform.graded = True
+    transform.graded, transform.may_filter = True, False
     return transform
 
 

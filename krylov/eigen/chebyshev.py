@@ -61,10 +61,11 @@ class Filtered(Transform):
         self.operator = self.polynomial = polynomial
         self._plain = plain
 
-    def unfiltered(self) -> Transform:
-        """The transform that this one filters, with the present tolerance."""
-        plain = copy.copy(self._plain)
-        plain.margin = self.margin
+    def improved(self, theta: Array) -> Transform:
+        """The plain transform: to be filtered once more if it can be tighter, or else as it is."""
+        tighter = self._plain.improved(self.eigenvalues(theta))
+        plain = tighter or copy.copy(self._plain)
+        plain.may_filter = tighter is not None and self.margin > 1e-3 and self.real
         return plain
 
     def separates(self, theta: Array, k: int) -> bool:
@@ -97,7 +98,9 @@ def filter_for(problem: Problem, plain: Transform, split: Split) -> Filtered | N
         np.arccosh(np.maximum(abs(values - centre) / radius, 1 + problem.space.eps))
         for values in (split.typical, split.outermost)
     )
-    degree = int(min(_GAIN / typical.min(), _LARGEST_GAIN / outermost.max(), _HIGHEST)) | 1
+    digits_to_spare = np.log(plain.accuracy(split.typical).min() / (plain.eps * plain.scale))
+    largest_gain = min(_GAIN + 0.5 + digits_to_spare, _LARGEST_GAIN)
+    degree = int(min(_GAIN / typical.min(), largest_gain / outermost.max(), _HIGHEST)) | 1
     if degree < 3:
         return None
     return Filtered(plain, Polynomial(problem.A, problem.space, split.damped, degree))

@@ -130,7 +130,8 @@ class _Search:
             elif monitor.must_stop():
                 break
             else:
-                age += 1
+                # A small space is first filled cheaply, lest it settle on the nearest value.
+                age += self.target is not None or self.stop - self.locked >= _KEPT
                 self._expand(correct(self.locked + 1, self._shift(theta, norm), r, 0.5**age))
                 monitor.iterations += 1
         count = max(self.locked, self.k)
@@ -180,14 +181,15 @@ class _Search:
 
     def _shift(self, theta: Any, norm: float) -> Any:
         """The shift of the correction equation, which heads for θ only once that is reliable."""
-        doubt = norm / self.space.norm(self.block.MV[self.locked])
-        if self.target is not None:
-            return theta if doubt < 0.01 * abs(theta - self.target) else self.target
-        which = self.ranking.which
-        outward = (
-            (theta / abs(theta) if theta else 1) if which == "LM" else 1 - 2 * (which[0] == "S")
-        )
-        return theta + outward * doubt
+        doubt, goal = norm / self.space.norm(self.block.MV[self.locked]), self.target
+        if goal is None:
+            which = self.ranking.which
+            outward = (np.sign(theta) or 1) if which == "LM" else -1 if which[0] == "S" else 1
+            if self.locked < self.k:
+                return theta + outward * doubt
+            goal = self.values[0] + outward * doubt  # a missed copy lies among the locked values
+        settled = doubt < 0.01 * abs(theta - goal) and self.stop - self.locked >= _KEPT
+        return theta if settled else goal
 
     def _lock(self, theta: Any) -> bool:
         """Lock the front vector; False once k are locked and the next is no better."""

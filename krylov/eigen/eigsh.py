@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import operators
-from krylov.eigen.chebyshev import Filtered, filter_for
+from krylov.eigen.chebyshev import filter_for
 from krylov.eigen.density import find_split
 from krylov.eigen.driver import ADVICE, Restarted, Subspace, solve, subspace_of
 from krylov.eigen.lanczos import Lanczos
@@ -153,7 +153,7 @@ class Route:
         free = self.method is None and inverse is None and preconditioner is None
         standard = M is None and mode == "normal" and (sigma is None or which == "LM")
         if free and standard and isinstance(A, operators.Periodic):
-            return problem.monitor.result(self._periodic(which, sigma), "periodic bisection")
+            return problem.monitor.result(self._periodic(A, which, sigma), "periodic bisection")
         transform: Transform | None = None
         if self.method is not None and sigma is None:
             transform = direct(problem, which, k, as_inverse(problem, inverse), preconditioner)
@@ -165,10 +165,10 @@ class Route:
         pairs, suffix = solve(problem, transform, k, find, self.start)
         return problem.monitor.result(pairs, "lanczos" + suffix)
 
-    def _periodic(self, which: str, sigma: Any) -> Pairs:
+    def _periodic(self, A: Any, which: str, sigma: Any) -> Pairs:
         from decomp.structured.periodic_eigen import periodic_extremes
 
-        values, vectors = periodic_extremes(self.problem.given_A, self.k, which, sigma)
+        values, vectors = periodic_extremes(A, self.k, which, sigma)
         return self.problem.checked(
             np.array(vectors.T, self.problem.space.dtype, order="C"), values
         )
@@ -176,9 +176,7 @@ class Route:
     def _filter(self, transform: Transform, start: Array | None) -> Subspace:
         """Lanczos with a Chebyshev filter; if products are costly, only once plain proves slow."""
         problem, find = self.problem, self.find
-        if isinstance(transform, Filtered):
-            transform = transform.unfiltered()
-        if transform.graded or find.ncv < self.k + 8 or find.ncv == problem.space.size:
+        if not (transform.may_filter and self.k + 8 <= find.ncv < problem.space.size):
             return find(transform, start)
         if transform.which == "SM":
             return self._smallest_magnitude(transform, start)

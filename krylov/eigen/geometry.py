@@ -117,7 +117,7 @@ class Geometry:
 
     def _orthogonalize_weighted(self, V: Array, count: int, noise: float) -> tuple[Array, float]:
         space, w = self.space, V[count]
-        h = np.zeros(count, space.scalar)
+        h: Array = np.zeros(count, space.scalar)
         for _ in range(3):
             if count >= space.size or (length := space.norm(w)) <= noise:
                 break

@@ -32,11 +32,7 @@ class NearlyReal(Restarted):
 
     def __call__(self, transform: Transform, start: Array | None) -> Subspace:
         problem = self.problem
-        if transform.suffix == Filtered.suffix:  # a retry, so the filter fell short
-            transform = copy.copy(transform)
-            transform.suffix = ""
-            return super().__call__(transform, start)
-        suits = transform.operator is problem.A and transform.which in ("LM", "LR", "SR")
+        suits = transform.may_filter and problem.M is None and transform.which in ("LM", "LR", "SR")
         if not (suits and problem.sparse and self.k + 2 * _SPARE < self.ncv < problem.space.size):
             return super().__call__(transform, start)
         search = self.search(transform, start)
@@ -116,7 +112,7 @@ def _certified(problem: Problem, plain: Transform, search: Search) -> Subspace |
     if not certain and problem.monitor.stopped is None:
         return None
     plain = copy.copy(plain)
-    plain.suffix = filtered.suffix
+    plain.suffix, plain.may_filter = filtered.suffix, False
     return Subspace(X, T, plain)
 
 

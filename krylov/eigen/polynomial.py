@@ -153,7 +153,7 @@ class _Polynomial:
             A._apply(x, term)
             space.axpby(value**j, term, 1.0, r)
             sizes.append(abs(value) ** j * space.norm(term))
-        rounding = ROUNDING * space.eps * np.polyval(self.norms[::-1], abs(value))
+        rounding = ROUNDING * space.eps * float(np.polyval(self.norms[::-1], abs(value)))
         return space.norm(r), max(self.monitor.rtol * sum(sizes[1:]), self.monitor.atol, rounding)
 
 

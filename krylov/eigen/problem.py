@@ -152,7 +152,7 @@ class Problem:
             space.scale(1 / mass, image)
             if values is None:
                 found[j] = space.dot(image, r) / mass
-            space.axpby(-space.scalar.type(found[j] * mass), image, 1.0, r)
+            space.axpby(space.scalar.type(-found[j] * mass), image, 1.0, r)
             residuals[j] = finite_norm(space, r)
             allowed[j] = self.allowed(found[j], mass, space.norm(x))
         return Pairs(found, rows, residuals, allowed)

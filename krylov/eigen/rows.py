@@ -33,7 +33,7 @@ def rotate(V: Array, Q: Array, out: Array | None = None) -> None:
 
 def gram(space: VectorSpace, X: Array, Y: Array) -> Array:
     """The inner products ``X[i]ᴴ·Y[j]``, summed by strips in double precision."""
-    total = np.zeros((len(X), len(Y)), space.scalar)
+    total: Array = np.zeros((len(X), len(Y)), space.scalar)
     width = max(256, _STRIP_BYTES // (max(len(X), 1) * X.itemsize))
     for first in range(0, space.length, width):
         strip = slice(first, first + width)

@@ -68,6 +68,9 @@ def schur_eigenvectors(T: Array, noise: Array) -> Array:
     Values that agree, and are coupled, only to within their `noise` count as copies of one
     eigenvalue, and get independent vectors; LAPACK would return nearly parallel ones.
     """
+    T, first = T.copy(), np.flatnonzero(T.diagonal(-1))
+    spurious = first[abs(T[first + 1, first]) + abs(T[first, first + 1]) <= noise[first]]
+    T[spurious + 1, spurious] = 0  # a double real value that errors have made a complex pair
     values, size = diagonal_values(T), len(T)
     unit = abs(T).max() or 1.0
     R, Z, noise = T / unit, np.eye(size), np.maximum(noise / unit, 1e-30)

@@ -138,7 +138,7 @@ class Search:
         if (growth >= process._log_norms + math.log(process._dimension**0.5 / _RISK)).all():
             return True
         ends = 2 if self.transform.which == "BE" else 1
-        return bool((residuals <= self._tolerance(schur))[:ends].all())
+        return bool(np.all(residuals[:ends] <= self._tolerance(schur)[:ends]))
 
     def _end_pass(self, schur: Schur, needed: int) -> bool:
         """Lock what the pass has found; True if no further pass is called for."""

@@ -88,6 +88,7 @@ class Inverted(Transform):
     suffix = " with shift-invert"
     stride = 2
     graded = True
+    may_filter = False
 
     def __init__(
         self,

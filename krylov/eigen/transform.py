@@ -2,7 +2,6 @@
 
 import copy
 import math
-from typing import Self
 
 import numpy as np
 
@@ -25,6 +24,7 @@ class Transform:
     suffix = ""  # of the method's name
     stride = math.inf  # steps between tests of convergence, which pay if steps are costly
     graded = False  # whether products are accurate relative to their result, not to the norm
+    may_filter = True  # until a filter has fallen short
     euclidean = False  # whether to forgo the inner product of a Hermitian problem
 
     def __init__(
@@ -66,10 +66,10 @@ class Transform:
             variants = theta + (_REAL_NUDGES if self.real else _COMPLEX_NUDGES) * doubt
         return wanted_first(self.which, self.compared(variants), self.conjugates)
 
-    def improved(self, theta: Array) -> Self | None:
+    def improved(self, theta: Array) -> "Transform | None":
         """What to try after the pairs of `theta` failed their test; None if nothing is left."""
-        if self.margin < 1e-9:
+        if self.margin * max(self.rtol * self.scale, self.atol) <= self.eps * self.scale:
             return None
         tighter = copy.copy(self)
-        tighter.margin *= 1e-3
-        return tighter if (tighter.tolerance(theta) < self.tolerance(theta)).any() else None
+        tighter.margin, tighter.suffix = 1e-3 * self.margin, type(self).suffix
+        return tighter
