@@ -74,7 +74,7 @@ def count_faults(start: int, stop: int, indptr: Array, indices: Array, limit: in
     first, last = indptr[start], indptr[stop]
     outside = descents = 0
     for k in span(first, last):
-        outside += np.uintp(indices[k]) >= np.uintp(limit)
+        outside += int(np.uintp(indices[k]) >= np.uintp(limit))
     for k in span(first + 1, last):
         descents += indices[k] <= indices[k - np.uintp(1)]
     for i in span(start, stop):

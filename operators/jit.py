@@ -7,6 +7,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.extending import overload
 
 
@@ -15,7 +16,10 @@ class _CheckedCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            compiled = super().load_overload(sig, target_context)
+            # numba would first import all of its compiler, which takes longer than importing
+            # SciPy. Code that is already compiled needs only the memory manager.
+            rtsys.initialize(target_context)
+            compiled = self._load_overload(sig, target_context)
         except Exception:  # a damaged file can fail in any way; compiling again is the cure
             return None
         # Two processes that save at once can file one's code under the other's signature.

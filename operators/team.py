@@ -31,7 +31,7 @@ def new_board(threads: int) -> np.ndarray:
     else:
         give_way = ctypes.CDLL(None).sched_yield
     board = np.zeros(_NEXT + threads * _LINE, np.int64)
-    board[_YIELD] = ctypes.cast(give_way, ctypes.c_void_p).value
+    board[_YIELD] = ctypes.cast(give_way, ctypes.c_void_p).value or 0
     return board
 
 

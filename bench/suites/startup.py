@@ -20,6 +20,7 @@ def process_time(imports: str, call: str, side: int, cache: str, budget: float) 
     """Seconds for one process, on a grid of `side` by `side` points."""
     command = [sys.executable, "-c", PROGRAM.format(imports=imports, call=call, side=side)]
     environment = dict(os.environ, NUMBA_CACHE_DIR=cache)
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     return timed(lambda: subprocess.run(command, env=environment, check=True), budget).seconds
 
 

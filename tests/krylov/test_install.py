@@ -58,8 +58,10 @@ def test_a_read_only_install_runs(tmp_path):
     assert not list(tmp_path.rglob("*.nbi"))
 
 
-def test_a_damaged_cache_is_compiled_again(tmp_path):
+def test_the_cache_spares_the_compiler_unless_it_is_damaged(tmp_path):
     assert python(SOLVE, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)).returncode == 0
+    compiled = f"{SOLVE}; import sys; print('numba.np.linalg' in sys.modules)"
+    assert python(compiled, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)).stdout.endswith("False\n")
     files = list(tmp_path.rglob("*.nbc"))
     assert files
     for file in files:
