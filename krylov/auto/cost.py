@@ -10,6 +10,7 @@ import numpy as np
 
 from operators.csr import CSR
 from operators.jit import span, strict_kernel
+from operators.packing.diagonals import diagonal_offsets
 
 _FLOPS = 40.0  # per nanosecond, in dense blocks
 
@@ -47,11 +48,14 @@ class Costs:
         depth, width, bandwidth = _levels(
             A.indptr, A.indices, np.empty(n, A.indices.dtype), np.zeros(n, bool)
         )
-        self.narrow_band = (2 * bandwidth + 1) * n <= 4 * A.nnz
-        self.step = (0.15 * A.nnz + 0.6 * n + 4000) * self._halves
-        # News travels one edge a step, and must cross the graph a couple of times.
-        self.plain_iteration = 2 * depth * self.step
-        self.multigrid = self._shared(50 * A.nnz, 80 * A.nnz) * (1 if symmetric else 1.3)
+        # LAPACK is through a thin or tiny band before a sparse ordering would be.
+        self.narrow_band = bandwidth**2 * n <= min(400 * A.nnz, max(2e7, 20 * A.nnz))
+        per_entry = 0.35 if diagonal_offsets(A) is None else 0.15
+        self.step = (per_entry * A.nnz + 0.6 * n + 4000) * self._halves
+        # News travels one edge a step, and must cross the graph a couple of times. Longer rows
+        # make the graph shallower, but the problem no easier.
+        self.plain_iteration = 2 * depth * max(1, A.nnz / (7 * n)) * self.step
+        self.multigrid = self._shared(100 * A.nnz, 50 * A.nnz) * (1 if symmetric else 1.3)
         # A level separates the graph, and the dense block of a separator sets the fill.
         self.direct = self._factoring(10 * width**3, 5 * A.nnz + 7 * width**2)
 

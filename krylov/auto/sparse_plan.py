@@ -92,7 +92,8 @@ class SparsePlan:
         rival = costs.multigrid if self._suits_multigrid else 3 * costs.incomplete(10)[0]
         rival = min(rival, self.direct_cost)
         # A graph too deep for the budget gets only a glance, in case the diagonal dominates.
-        share = 1.0 if costs.plain_iteration < 1.25 * rival else 0.15
+        expected = costs.plain_iteration * (3 if method == "minres" else 1)
+        share = 1.0 if expected < 1.25 * rival else 0.15
         return Route(name, why, method, build, budget=share * rival / costs.step, cheap_setup=True)
 
     @property

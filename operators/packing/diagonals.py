@@ -37,7 +37,7 @@ def _find_offsets(indptr: Array, indices: Array, stride: int, offsets: Array) ->
 def _spread(
     start: int, stop: int, indptr: Array, indices: Array, data: Array, offsets: Array, rows: Array
 ) -> int:
-    """Copy entry (i, i + offsets[t]) to rows[t, i], and count the entries left over."""
+    """Copy entry (i, i + offsets[t]) to rows[t, i], and count the rows with entries left over."""
     missed = 0
     for i in range(start, stop):
         k, end = np.uintp(indptr[i]), np.uintp(indptr[i + 1])
@@ -47,7 +47,7 @@ def _spread(
                 k += np.uintp(1)
             else:
                 rows[t, np.uintp(i)] = 0
-        missed += np.int64(end - k)
+        missed += 1 if k < end else 0
     return missed
 
 
@@ -62,15 +62,22 @@ def _count_unmirrored(start: int, stop: int, offsets: Array, rows: Array) -> int
     return count
 
 
-def by_diagonals(A: CSR) -> Stencil | None:
-    """`A` by diagonals, if that takes no more bytes than CSR."""
+def diagonal_offsets(A: CSR, stride: int | None = None) -> Array | None:
+    """The diagonals that a sample of rows meets; None if they would take more bytes than CSR."""
     n, size = A.shape[0], A.dtype.itemsize
-    affordable = A.nnz * (size + A.indices.itemsize) // (n * size)
+    affordable = A.nnz * (size + A.indices.itemsize) // (n * size or 1)
     found = np.empty(min(_MOST_DIAGONALS, affordable), np.int64)
-    for stride in (1 + 6 * (n // 1500), 1):  # a sample of the rows nearly always finds them all
-        if (count := _find_offsets(A.indptr, A.indices, stride, found)) < 0:
+    count = _find_offsets(A.indptr, A.indices, stride or 1 + 6 * (n // 1500), found)
+    return None if count < 0 else found[:count]
+
+
+def by_diagonals(A: CSR) -> Stencil | None:
+    """`A` by diagonals, if that pays."""
+    n, size = A.shape[0], A.dtype.itemsize
+    for stride in (None, 1):  # the sample nearly always finds them all
+        if (offsets := diagonal_offsets(A, stride)) is None:
             return None
-        offsets = found[:count]
+        count = len(offsets)
         # An odd number of cache lines between diagonals keeps them out of each other's sets.
         rows = np.empty((count, (n // 16 | 1) * 16 + 16 + 64 // size), A.dtype)
         if not _spread.chunked(n, A._grain, A.indptr, A.indices, A.data, offsets, rows):

@@ -1,0 +1,78 @@
+"""The routes for a matrix that is spread over MPI ranks, from the cheapest set-up upward.
+
+Every choice here rests on facts that all ranks share, so all take the same route.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import precond
+from krylov.auto.request import Request
+from krylov.auto.route import Route
+from krylov.auto.sparse_plan import definite_scaling
+from krylov.auto.traits import Traits
+from operators.distributed.assembly import as_distributed_csr
+from operators.distributed.local import OnEachRank
+from operators.form import Form
+from operators.ranks import on_all_ranks
+
+_SCHWARZ_SETUP, _SCHWARZ_SOLVE = 500, 200  # about what they cost, in steps with Jacobi
+_SMALL_SUBDOMAIN = 5000  # rows that are factored as quickly as they are coarsened
+_RESTART = {"restart": 60}
+
+
+def distributed_routes(traits: Traits, request: Request) -> Iterator[Route]:
+    """For a square matrix with entries. Each route is asked for once the one before has failed."""
+    A, sign = traits.A, traits.diagonal_sign
+    budget = _SCHWARZ_SOLVE + _SCHWARZ_SETUP / request.solves
+    plain = partial(Route, budget=budget, cheap_setup=True)
+
+    def definite() -> bool:
+        return traits.hermitian and sign != 0 and not request.indefinite
+
+    def schwarz(why: str, solver: Any, coarse: bool, budget: Any, overlap: int = 1) -> Route:
+        method, options = ("cg", {}) if definite() else ("gmres", _RESTART)
+        build = partial(
+            precond.schwarz,
+            overlap=overlap,
+            restricted=method == "gmres",
+            coarse=coarse,
+            near_null_space=request.near_null_space if coarse else None,
+            solver=solver,
+        )
+        why += f": {solver.__name__ if solver else 'complete factors'} on each rank"
+        why += ", and a coarse level" * coarse
+        return Route(f"{method} + schwarz", why, method, build, budget=budget, options=options)
+
+    if definite():
+        yield plain("cg + jacobi", "Hermitian, with a diagonal of one sign", "cg", precond.jacobi)
+    if traits.hermitian and not definite():
+        yield plain("minres + jacobi", "Hermitian indefinite", "minres", _scaling)
+    elif not traits.hermitian and on_all_ranks(A.comm, traits.diagonal.all()):
+        why = "unsymmetric, with no zero on the diagonal"
+        yield plain("bicgstab + jacobi", why, "bicgstab", precond.jacobi)
+
+    why = "a stronger preconditioner is needed"
+    elliptic = definite() if traits.hermitian else sign != 0
+    if not (request.may_factor and on_all_ranks(A.comm, A.shape[0] <= _SMALL_SUBDOMAIN)):
+        if elliptic:
+            yield schwarz(why, precond.amg, coarse=True, budget=300)
+        yield schwarz(why, precond.ict if definite() else precond.ilut, definite(), budget=400)
+    if request.may_factor:
+        yield schwarz(why, None, coarse=elliptic, budget=400)
+
+    why = "nothing stronger is left"
+    if request.may_factor and not request.singular:
+        yield schwarz(why, None, coarse=definite(), budget=2000, overlap=4)
+    if definite():
+        yield Route("cg + jacobi", why, "cg", precond.jacobi, cheap_setup=True)
+    if traits.hermitian and not definite():
+        yield Route("minres + jacobi", why, "minres", _scaling, cheap_setup=True)
+    elif not traits.hermitian:
+        build = partial(precond.schwarz, restricted=True, solver=precond.ilu)
+        yield Route("gmres + schwarz", why, "gmres", build, options={"restart": 100})
+
+
+def _scaling(A: Form) -> Form:
+    return OnEachRank(definite_scaling(as_distributed_csr(A)._own), A.comm)
