@@ -106,19 +106,16 @@ class _Search:
         self.ranking = _Ranking(problem, which, k, target)
         self.block = Block(problem, k + _LARGEST + 2)
         self.locked = self.stop = 0
-        self.values = np.empty(0)
+        self.values, self.r = np.empty(0), self.space.empty()
+        self.reviewed_at = -1
 
     def run(self, correct: Correction, start: Array | None) -> Pairs:
         problem, block, monitor = self.problem, self.block, self.problem.monitor
-        r, age = self.space.empty(), 0
+        r, age = self.r, 0
         self._expand(start)
         while self.locked < self.space.size:
             theta = self._extract()
-            norm, allowed = block.residual(self.locked, theta, r)
-            if self.locked:
-                parts = self.space.project(block.V, self.locked, r)
-                self.space.combine(block.MV, parts, r, -1.0)
-                norm = self.space.norm(r)
+            norm, allowed = self._residual(self.locked, theta)
             allowed *= self.ranking.margin
             residuals = np.append(np.zeros(self.locked), norm)
             monitor.report(np.append(self.values, theta), residuals, np.array(allowed))
@@ -140,6 +137,13 @@ class _Search:
         if problem.hermitian:
             return problem.rayleigh_ritz(block.V[: self.k])
         return problem.schur_pairs(block.V[: self.k], T, self.ranking.noise(self.values), self.k)
+
+    def _residual(self, j: int, theta: Any) -> tuple[float, float]:
+        """Form the residual of Schur vector j; returns its norm and the norm that would do."""
+        block, space = self.block, self.space
+        _, allowed = block.residual(j, theta, self.r)
+        space.combine(block.MV, space.project(block.V, j, self.r), self.r, -1.0)
+        return space.norm(self.r), allowed
 
     def _expand(self, t: Array | None) -> None:
         stop = self.stop
@@ -200,8 +204,17 @@ class _Search:
         if self.locked >= self.k:
             # Copies of a locked value may be absent from the search space, so begin anew.
             self._sort_locked(self.locked)
+            self._review()
         self._expand(None)
         return True
+
+    def _review(self) -> None:
+        """Unlock from the first vector on that inherited too large an error from the others."""
+        if self.reviewed_at < self.problem.monitor.iterations:
+            self.reviewed_at = self.problem.monitor.iterations
+            measures = (self._residual(j, theta) for j, theta in enumerate(self.values))
+            self.locked = int(np.cumprod([norm <= allowed for norm, allowed in measures]).sum())
+            self.values = self.values[: self.locked]
 
     def _sort_locked(self, count: int) -> Array:
         """Lock the best k of the first `count` rows, drop all others, and return their T."""

@@ -24,6 +24,7 @@ from operators.form import Form
 from operators.full import Full
 from operators.space import space_for
 from operators.sums import Shifted
+from operators.symmetry import is_hermitian
 
 _SMALL = (
     300  # up to this order a matrix is factored as full, even if it must be applied to be known
@@ -80,6 +81,8 @@ def exactly_hermitian(S: Form) -> Form:
     if hasattr(S, "shifted") or isinstance(S, Band):
         return S
     entries = _entries(S)
+    if is_hermitian(stored := as_operator(entries), rtol=0):
+        return stored
     return as_operator(0.5 * entries + 0.5 * entries.conj().T)
 
 

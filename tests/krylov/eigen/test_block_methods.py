@@ -95,6 +95,15 @@ def test_lobpcg_with_constraints():
     assert abs(Y.T @ pairs.vectors).max() < 1e-12
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_jacobi_davidson_with_many_copies(seed):
+    values = np.repeat(np.sort(random(12, seed=seed)), 6)
+    A = with_spectrum(values, complex)
+    assert_solves(krylov.jacobi_davidson(A, 4, which="SA", seed=seed), A, values[:4])
+    A = diagonal(np.r_[np.zeros(20), np.linspace(0.01, 1, 80)])
+    assert_solves(krylov.jacobi_davidson(A, 8, which="SA", rtol=1e-4, seed=seed), A, np.zeros(8))
+
+
 def test_jacobi_davidson_inside_the_spectrum():
     A, values = grid(16, 16)
     inverse = np.linalg.inv(A.toarray() - 1.45 * np.eye(256))

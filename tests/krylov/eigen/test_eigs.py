@@ -7,6 +7,7 @@ import scipy.sparse as sp
 from numpy.linalg import norm
 
 import krylov
+from krylov.eigen.schur import schur_eigenvectors
 from tests.krylov.eigen.problems import (
     assert_same_values,
     assert_solves,
@@ -120,6 +121,11 @@ def test_the_filter_serves_a_real_spectrum_and_hides_no_complex_value(intruder, 
     pairs = krylov.eigs(sp.csr_array(A), 6, which=which)
     assert_solves(pairs, sp.csr_array(A), select(values, 6, which))
     assert intruder or "Chebyshev" in pairs.method
+
+
+def test_a_double_value_that_errors_made_a_complex_pair_gets_independent_vectors():
+    Y = schur_eigenvectors(np.array([[1, 1e-10], [-1e-22, 1]]), np.full(2, 1e-9))
+    assert np.linalg.cond(Y) < 2
 
 
 def test_a_defective_matrix_gets_true_residuals():
