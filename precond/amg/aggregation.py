@@ -15,10 +15,10 @@ from precond.spectrum import hermitian_spectrum, ritz_values
 
 Array = np.ndarray
 
-# Above 1/4, the share that bilinear elements give to a corner however stretched they are.
-_SCALAR_STRENGTH = 0.35
+_SCALAR_STRENGTH = 0.25
 _BLOCK_STRENGTH = 0.1
 _RADIUS_STEPS = 5
+_LARGE = 1_000_000  # entries, above which the spectral radius is estimated from a part
 _DAMPING = 1.4  # over the spectral radius; a few steps underestimate that a little
 _SLOWEST = 0.8  # a next level with a larger share of the unknowns is not worth having
 
@@ -67,12 +67,19 @@ class Aggregation(Coarsening):
 
 
 def _spectral_radius(system: System) -> float:
-    """An estimate for the Jacobi-preconditioned matrix."""
-    jacobi = BlockRows.diagonal_of(system.jacobi)
+    """An estimate for the Jacobi-preconditioned matrix; it only tunes the interpolation."""
+    A, inverses = system.A, system.jacobi
+    if A.nnz > _LARGE:
+        # The top of the spectrum belongs to local modes, which a slab of the mesh has too.
+        first, last = A.nodes * 7 // 16, A.nodes * 9 // 16 + 1
+        slab, share = A.principal(first, last)
+        if share > 0.9:
+            A, inverses = slab, inverses[first:last]
+    jacobi = BlockRows.diagonal_of(inverses)
     if system.hermitian and system.diagonal.real.min() >= 0:
-        low, high, _ = hermitian_spectrum(system.A, jacobi, _RADIUS_STEPS)
+        low, high, _ = hermitian_spectrum(A, jacobi, _RADIUS_STEPS)
         return max(1, -low, high)
-    return float(abs(ritz_values(system.A, jacobi, _RADIUS_STEPS)).max(initial=1))
+    return float(abs(ritz_values(A, jacobi, _RADIUS_STEPS)).max(initial=1))
 
 
 def _smoothed(

@@ -52,13 +52,15 @@ def multiply(start: int, stop: int, A: tuple, x: Array, sign: int, base: Array, 
 
 @Parallel
 @scalar_kernel
-def count_product(start: int, stop: int, A: tuple, B: tuple, columns: int, counts: Array) -> None:
-    """The length of each row in the product of two patterns."""
+def count_product(
+    start: int, stop: int, A: tuple, B: tuple, columns: int, stride: int, counts: Array
+) -> None:
+    """The length of every `stride`-th row in the product of two patterns."""
     (a_indptr, a_indices), (b_indptr, b_indices) = A, B
     last_row = np.empty(columns, np.int32)
     for j in range(columns):
         last_row[j] = -1
-    for i in range(start, stop):
+    for i in range(start, stop, stride):
         count = 0
         for k in span(a_indptr[i], a_indptr[i + 1]):
             middle = at(a_indices[k])
@@ -71,43 +73,46 @@ def count_product(start: int, stop: int, A: tuple, B: tuple, columns: int, count
 
 @Parallel
 @scalar_kernel
-def fill_product(start: int, stop: int, A: tuple, B: tuple, columns: int, out: tuple) -> None:
-    """The rows of A·B, unsorted, by Gustavson's (1978) dense accumulator."""
+def fill_product(
+    start: int, stop: int, A: tuple, B: tuple, columns: int, grain: int, out: tuple
+) -> int:
+    """The rows of A·B, unsorted, and their lengths (Gustavson, 1978).
+
+    Each chunk writes between two of the `bounds`, and returns 1 if it runs out of room.
+    """
     a_indptr, a_indices, a_data, height, inner = A
     b_indptr, b_indices, b_data, _, width = B
-    indptr, indices, data, _, _ = out
+    bounds, counts, indices, data = out
     R, Q, C = len(height), len(inner), len(width)
-    last_row, found = np.empty(columns, np.int32), np.empty(columns + 1, np.int32)
-    sums = np.empty(columns * R * C, data.dtype)
+    end, limit = bounds[start // grain], bounds[start // grain + 1]
+    places = np.empty(columns, bounds.dtype)
     for j in range(columns):
-        last_row[j] = -1
-    for e in range(len(sums)):
-        sums[e] = 0
+        places[j] = -1
     for i in range(start, stop):
-        count = at(0)
+        first = end
         for k in span(a_indptr[i], a_indptr[i + 1]):
             middle = at(a_indices[k])
             for m in span(b_indptr[middle], b_indptr[middle + at(1)]):
-                j = at(b_indices[m])
-                found[count] = j  # kept only if it is new; a branch would be mispredicted
-                count += at(last_row[j] != i)
-                last_row[j] = i
+                place = places[at(b_indices[m])]
+                new = place < first
+                if new:
+                    if end == limit:
+                        return 1
+                    place, end = end, end + 1
+                    places[at(b_indices[m])], indices[at(place)] = place, b_indices[m]
                 for r in range(R):
                     row = registers(data, width)
-                    for c in range(C):
-                        row[c] = sums[at((j * R + r) * C + c)]
+                    if not new:
+                        for c in range(C):
+                            row[c] = data[at((place * R + r) * C + c)]
                     for q in range(Q):
                         a = a_data[at((k * R + r) * Q + q)]
                         for c in range(C):
                             row[c] += a * b_data[at((m * Q + q) * C + c)]
                     for c in range(C):
-                        sums[at((j * R + r) * C + c)] = row[c]
-        for t in range(count):
-            k, j = at(indptr[i] + t), at(found[t])
-            indices[k] = j
-            for e in range(R * C):
-                data[at(k * R * C + e)] = sums[at(j * R * C + e)]
-                sums[at(j * R * C + e)] = 0
+                        data[at((place * R + r) * C + c)] = row[c]
+        counts[i] = end - first
+    return 0
 
 
 @Parallel

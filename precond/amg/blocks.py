@@ -14,8 +14,9 @@ from precond.amg import block_kernels
 Array = np.ndarray
 
 _ENTRIES_PER_CHUNK = 16_000
-_PRODUCT_CHUNKS = 32  # each clears an accumulator as long as a row of the result
+_PRODUCT_CHUNKS = 32  # each clears a table as long as a row of the result
 _SAMPLES = 40
+_SAMPLE_STRIDE = 23
 
 
 def pointers(counts: Array) -> Array:
@@ -23,6 +24,13 @@ def pointers(counts: Array) -> Array:
     indptr = np.zeros(len(counts) + 1, np.int32 if counts.sum() < 2**31 else np.int64)
     np.cumsum(counts, out=indptr[1:], dtype=indptr.dtype)
     return indptr
+
+
+def _close_gaps(array: Array, starts: Array, sizes: Array) -> None:
+    """Move the pieces with these starts and sizes to the front, and free the rest."""
+    for start, size, end in zip(starts, sizes, np.cumsum(sizes), strict=True):
+        array[end - size : end] = array[start : start + size]
+    array.resize(end, refcheck=False)
 
 
 def sample(count: int) -> Array:
@@ -53,7 +61,8 @@ class BlockRows(Form):
         self.height, self.width = data.shape[1:]
         self.shape, self.dtype = (self.nodes * self.height, columns * self.width), data.dtype
         self.nnz, self.nbytes = data.size, data.nbytes + indices.nbytes + indptr.nbytes
-        self.grain = max(8, _ENTRIES_PER_CHUNK * self.nodes // max(self.nnz, self.nodes, 1))
+        entries = min(max(_ENTRIES_PER_CHUNK, self.nnz // 64), 8 * _ENTRIES_PER_CHUNK)
+        self.grain = max(8, entries * self.nodes // max(self.nnz, self.nodes, 1))
 
     @property
     def arrays(self) -> tuple:
@@ -113,14 +122,42 @@ class BlockRows(Form):
 
     def times(self, B: BlockRows) -> BlockRows:
         """The product with another matrix, multiplied out."""
-        grain = max(self.grain, self.nodes // _PRODUCT_CHUNKS + 1)
-        counts, patterns = np.empty(self.nodes, np.int32), (self.arrays[:2], B.arrays[:2])
-        block_kernels.count_product.chunked(self.nodes, grain, *patterns, B.columns, counts)
-        product = self.empty_like(counts, B.width, B.columns)
-        block_kernels.fill_product.chunked(
-            self.nodes, grain, self.arrays, B.arrays, B.columns, product.arrays
-        )
-        return product
+        # Counting the entries of a scalar product costs almost as much as computing them.
+        if self.nodes > 100_000 and self.height == B.width == 1:
+            return self._times(B, _SAMPLE_STRIDE) or self._times(B, 1)
+        return self._times(B, 1)
+
+    def _times(self, B: BlockRows, stride: int) -> Any:
+        """The product, in room that a count of every `stride`-th row suggests, or None."""
+        nodes, grain = self.nodes, max(self.grain, self.nodes // _PRODUCT_CHUNKS + 1)
+        starts, counts = np.arange(0, nodes, grain), np.zeros(nodes, np.int32)
+        patterns = self.arrays[:2], B.arrays[:2]
+        block_kernels.count_product.chunked(nodes, grain, *patterns, B.columns, stride, counts)
+        room = np.add.reduceat(counts, starts, dtype=np.int64)
+        bounds = pointers(room if stride == 1 else (room + room // 4 + 100) * stride)
+        indices = np.empty(bounds[-1], bounds.dtype)
+        data = np.empty(int(bounds[-1]) * self.height * B.width, self.dtype)
+        out = (bounds, counts, indices, data)
+        if block_kernels.fill_product.chunked(
+            nodes, grain, self.arrays, B.arrays, B.columns, grain, out
+        ):
+            return None
+        indptr = pointers(counts)
+        if stride > 1:
+            for array in (indices, data):
+                _close_gaps(array, bounds[:-1], np.diff(indptr[starts], append=indptr[-1]))
+        blocks = data.reshape(-1, self.height, B.width)
+        return BlockRows(indptr, indices.astype(indptr.dtype, copy=False), blocks, B.columns)
+
+    def principal(self, first: int, last: int) -> tuple[BlockRows, float]:
+        """The part among the nodes in a range, and the share of their blocks that it keeps."""
+        stored = slice(self.indptr[first], self.indptr[last])
+        indices = self.indices[stored] - first
+        inside = (indices >= 0) & (indices < last - first)
+        indptr = self.indptr[first : last + 1] - stored.start
+        data = self.data[stored] * inside[:, None, None]
+        share = np.count_nonzero(inside) / max(len(inside), 1)
+        return BlockRows(indptr, indices * inside, data, last - first), share
 
     def pattern(self, rows: Array | None = None) -> sp.csr_array:
         """True where there is a block, in all rows or in some."""

@@ -25,7 +25,7 @@ def weigh(
     left, right = sides
     B = len(height)
     for i in range(start, stop):
-        own = total = largest = 0.0
+        own = total = largest = opposed = 0.0
         for k in span(indptr[i], indptr[i + 1]):
             j, weight = indices[k], 0.0
             for r in range(B):
@@ -36,8 +36,14 @@ def weigh(
             if not signed:
                 weight = np.sqrt(weight)
             own += abs(weight) * (j == i)
-            weight = max(weight, 0.0) * (j != i)
+            weight *= j != i
+            weight, opposed = max(weight, 0.0), max(opposed, -weight)
             weights[k], total, largest = weight, total + weight, max(largest, weight)
+        # A stretched bilinear element has a positive coupling along its length, and negative ones
+        # half that size at its corners, which look strong but only make up for it.
+        if opposed > 0.25 * largest:
+            for k in span(indptr[i], indptr[i + 1]):
+                weights[k] *= weights[k] > min(0.7 * opposed, 0.35 * largest)
         strongest[i] = largest if total > _DOMINANT * own else 0.0
 
 

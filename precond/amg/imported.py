@@ -6,8 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from operators.convert import as_csr
+from precond.amg.aggregation import Aggregation
 from precond.amg.blocks import BlockRows
 from precond.amg.hierarchy import Coarsening, Step
+from precond.amg.modes import modes_for
 from precond.amg.smoother import Smoother
 from precond.amg.system import System
 
@@ -15,14 +17,19 @@ Transfer = tuple[BlockRows, BlockRows]
 
 
 class Prescribed(Coarsening):
-    """Coarsening by given pairs (P, R). Each coarse matrix is R·A·P."""
+    """Coarsening by given pairs (P, R). Each coarse matrix is R·A·P.
+
+    If they end at a level too large to invert, aggregation goes on from there.
+    """
 
     def __init__(self, transfers: list[Transfer]) -> None:
         self._transfers = transfers
+        self._rest: Aggregation | None = None
 
     def step(self, system: System, smoother: Smoother, depth: int) -> Step | None:
-        if depth == len(self._transfers):
-            return None
+        if (beyond := depth - len(self._transfers)) >= 0:
+            self._rest = self._rest or Aggregation(modes_for(system, None), None, [])
+            return self._rest.step(system, smoother, beyond)
         A = system.A
         P, R = (M.astype(A.dtype) for M in self._transfers[depth])
         return Step(P, R, system.coarsened(R.times(A.times(P)), P))
@@ -74,6 +81,8 @@ def coarsen_with_pyamg(
     A = system.A.view().copy()
     if A.indptr.dtype != np.int32:
         raise ValueError(f'method="{method}" takes fewer than 2³¹ entries; use the default method')
+    if method == "classical" and ((system.diagonal == 0) & (abs(A).sum(axis=1) > 0)).any():
+        raise ValueError('method="classical" needs a diagonal without zeros; use the default')
     A.sort_indices()
     shared = {"presmoother": None, "postsmoother": None, "max_levels": 40}
     with np.errstate(all="ignore"):

@@ -167,12 +167,13 @@ def _normalized(A: CSR, block_size: int) -> tuple[System, float]:
     rows = BlockRows.of(A._view(), block_size, block_size)
     parts = A.data.view(A.data.real.dtype)
     unit = unit_of(np.array([parts.min(initial=0), parts.max(initial=0)]))
-    if 2 * np.count_nonzero(np.einsum("ijj->ij", rows.diagonal_blocks()).real < 0) > A.shape[0]:
-        unit = -unit
     data = rows.data.astype(np.promote_types(A.dtype, float), copy=False)
     data = np.divide(data, unit, out=None if np.may_share_memory(data, A.data) else data)
     noise = 64 * np.finfo(float).eps + 2 * float(np.finfo(A.dtype).eps)
-    return System(rows.with_data(data), is_hermitian(A), noise, None), unit
+    system = System(rows.with_data(data), is_hermitian(A), noise, None)
+    if 2 * np.count_nonzero(system.diagonal.real < 0) <= A.shape[0]:
+        return system, unit
+    return System(rows.with_data(np.negative(data, out=data)), system.hermitian, noise, None), -unit
 
 
 def amg(
@@ -212,7 +213,7 @@ def amg(
         or is read from the pattern.
     strength : float, optional
         From 0 up to 1: a coupling below this share of a node's strongest is not coarsened along.
-        For smoothed aggregation the default is 0.35, or 0.1 for blocks.
+        For smoothed aggregation the default is 0.25, or 0.1 for blocks.
     coarse_size : int, optional
         A level with at most this many unknowns is the last, and is inverted as a dense matrix.
     cycle : {"V", "W"}, optional

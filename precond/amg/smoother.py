@@ -56,7 +56,8 @@ class Smoother:
         return counts, sums
 
     def _factor(self, system: System, counts: Array, growth: Array) -> None:
-        A, shift = system.A, growth * np.sign(system.diagonal)
+        A, lost, shift = system.A, system.lost, growth * np.sign(system.diagonal)
+        shift[lost] = system.sizes[lost] + growth[lost] - system.diagonal[lost]
         self._inverses = system.inverse_blocks(shift)
         self._lagged = counts[OUTER] + shift.reshape(A.nodes, A.height).any(axis=1)
         self._halves = [self._half(A, side, counts, shift) for side in (LOWER, UPPER)]

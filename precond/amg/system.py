@@ -31,7 +31,8 @@ class System:
             self.mass[empty] = abs(A.view().tocsr()[empty]).max(axis=1).toarray().ravel()
             self.mass[self.mass == 0] = 1
         self.floor = noise * self.mass
-        np.copyto(self.sizes, self.mass, where=self.sizes <= self.floor)
+        self.lost = np.flatnonzero(self.sizes <= self.floor)
+        self.sizes[self.lost] = self.mass[self.lost]
         self.roots = np.sqrt(self.sizes)
 
     def adjoint(self) -> System:

@@ -154,6 +154,7 @@ def test_coarsening_that_stalls_ends_in_smoothing():
         gallery.convection_diffusion(N, peclet=50, scheme="central"),
         sp.random_array((N, N), density=1e-3, rng=0),
         sp.csr_array((N, N)),
+        sp.diags_array([-1.0] * 6, offsets=[-3, -2, -1, 1, 2, 3], shape=(N, N)),
     ],
 )
 def test_unsuitable_matrices_give_a_finite_operator(A):

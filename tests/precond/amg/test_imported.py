@@ -54,6 +54,11 @@ def test_a_given_hierarchy_gives_the_cycle_of_pyamg_itself(cycle):
     assert_allclose(M @ x, hierarchy.aspreconditioner(cycle) @ x, rtol=1e-10)
 
 
+def test_a_given_hierarchy_that_ends_early_is_completed():
+    M = amg(pyamg.ruge_stuben_solver(VARYING, max_levels=2))
+    assert M.levels[-1].unknowns <= 200 and iterations(VARYING, M) <= 16
+
+
 def test_a_given_hierarchy_with_blocks_can_be_updated():
     A, modes, _ = gallery.elasticity((30, 30))
     smooth = ("jacobi", {"weighting": "local"})
@@ -72,3 +77,5 @@ def test_what_cannot_be_imported_is_named():
         amg(hierarchy)
     with pytest.raises(TypeError, match="real matrix"):
         amg(1j * VARYING, method="classical")
+    with pytest.raises(ValueError, match="without zeros"):
+        amg(gallery.saddle_point((20, 20)).A, method="classical")

@@ -34,6 +34,15 @@ def test_block_products(height, inner, width):
     assert_allclose(right.adjoint().view().toarray(), B.toarray().T)
 
 
+@pytest.mark.parametrize("long_row", [False, True])
+def test_a_large_product_whose_size_is_estimated(long_row):
+    A = gallery.poisson((320, 320), contrast=10).tolil()
+    if long_row:  # which the sample misses
+        A[1, ::2] = 1
+    rows = BlockRows.of(A)
+    assert abs(rows.times(rows).view() - A @ A).max() < 1e-12
+
+
 @pytest.mark.parametrize("block_size", [1, 2])
 def test_one_chunk_is_plain_gauss_seidel(block_size):
     A = gallery.elasticity((4, 5)).A
