@@ -65,6 +65,15 @@ class Result:
     def relative_residual(self) -> Any:
         return self.residual_norm / (self.rhs_norm + (self.rhs_norm == 0))
 
+    def plot(self, *, axes: Any = None) -> Any:
+        """Draw `history`, relative to ``‖b‖``, on matplotlib `axes` or in a new pyplot figure.
+
+        Returns the figure. It needs the extra ``plot``.
+        """
+        from krylov.study.plots import history
+
+        return history(self, axes)
+
     def __repr__(self) -> str:
         return (
             f"<Result of {self.method}: {self.reason} after {self.iterations} iterations, "

@@ -17,14 +17,16 @@ class OuterSpace:
     ) -> None:
         self._system, self._space, self._store = system, system.space, as_recycled(recycle)
         self.U, self.C, self._orthonormal = system.space.empty(len(C)), C, orthonormal
-        self.count = self.oldest = 0
+        self.count = self.oldest = self._setbacks = 0
 
     def load(self) -> None:
         """Take in the recycled vectors, unless they are here already and still to be trusted."""
         store, system, space = self._store, self._system, self._space
-        if store._keeper is self and not system.drifted:
+        # A cycle that went wrong may have left a vector that would mislead the next as well.
+        spoilt, self._setbacks = system.setbacks > self._setbacks, system.setbacks
+        if store._keeper is self and not (system.drifted or spoilt):
             return
-        pairs = store._newest(len(self.U), space)
+        pairs = [] if spoilt else store._newest(len(self.U), space)
         self.count = self.oldest = 0
         store._keep([], self)
         for vector, image in pairs:
