@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from operators.convert import as_operator
     from operators.csr import CSR
     from operators.diagonal import Diagonal, Identity
+    from operators.distributed.matrix import DistributedCSR
     from operators.errors import (
         AccuracyWarning,
         ConvergenceWarning,

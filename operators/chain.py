@@ -10,7 +10,8 @@ import scipy.sparse as sp
 
 from operators.composite import Composite, apply_any
 from operators.convert import as_operator
-from operators.form import Form
+from operators.form import Form, shared_comm
+from operators.ranks import Together
 
 
 class Chain(Composite):
@@ -39,11 +40,12 @@ class Chain(Composite):
         forms = [as_operator(F, name=f"factor {k}") for k, F in enumerate(unpacked(factors))]
         if not forms:
             raise ValueError("a Chain needs at least one factor")
-        for k, (left, right) in enumerate(itertools.pairwise(forms)):
-            if left.shape[1] != right.shape[0]:
-                raise ValueError(
-                    f"factors {k} and {k + 1} do not fit: shapes {left.shape} and {right.shape}"
-                )
+        with Together(shared_comm(*forms)):
+            for k, (left, right) in enumerate(itertools.pairwise(forms)):
+                if left.shape[1] != right.shape[0]:
+                    raise ValueError(
+                        f"factors {k} and {k + 1} do not fit: shapes {left.shape} and {right.shape}"
+                    )
         self.factors: tuple[Form, ...] = tuple(
             part for F in forms for part in (F.factors if type(F) is Chain else [F])
         )

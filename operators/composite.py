@@ -3,6 +3,7 @@
 import numpy as np
 
 from operators.form import Form, shared_comm
+from operators.ranks import Together
 from operators.scratch import Scratch
 
 
@@ -20,6 +21,10 @@ class Composite(Form):
     def _compose(self, shape: tuple[int, int], *parts: Form) -> None:
         self.shape, self.comm = shape, shared_comm(*parts)
         self.dtype = np.result_type(*(part.dtype for part in parts))
+        if self.comm is not None:  # a part that acts on one rank's slice may be complex only there
+            with Together(self.comm) as ranks:
+                ranks.promote(self.dtype)
+            self.dtype = ranks.dtype
         self._scratch = Scratch()
 
     def _run(self, x: np.ndarray, out: np.ndarray, adjoint: bool) -> None:

@@ -10,6 +10,7 @@ from operators.csr import CSR
 from operators.form import Form
 from operators.full import Full
 from operators.matrix_free import MatrixFree
+from operators.ranks import require_undivided
 
 
 def as_operator(A: Any, shape: Any = None, dtype: Any = None, *, name: str = "A") -> Form:
@@ -70,4 +71,5 @@ def _convert(A: Any, shape: Any, dtype: Any, name: str) -> Form:
 def as_csr(A: Any, name: str = "A") -> CSR:
     """The entries of `A` in sorted CSR arrays, for reading only: they may be the user's own."""
     form = as_operator(A, name=name)
+    require_undivided(form)
     return form if isinstance(form, CSR) else CSR._borrow(form.tocsr(), name)

@@ -3,6 +3,7 @@
 Input of the wrong shape or value raises plain `ValueError`, and of the wrong kind `TypeError`.
 """
 
+import contextvars
 import os
 import sys
 import warnings
@@ -51,8 +52,15 @@ _PACKAGE_FOLDERS = tuple(
 )
 
 
+held_warnings: contextvars.ContextVar[list | None] = contextvars.ContextVar("held", default=None)
+"""While this is a list, warnings go there, so that one MPI rank can issue those of all."""
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Issue a warning that points at the user's line, however deep the call."""
+    if (held := held_warnings.get()) is not None:
+        held.append((message, category))
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE_FOLDERS):
         frame, level = frame.f_back, level + 1

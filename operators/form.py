@@ -10,6 +10,7 @@ import numpy as np
 from operators import vectors
 from operators.checks import as_numbers, for_kernels, require_memory
 from operators.errors import NoAdjointError, NoEntriesError
+from operators.ranks import Together, on_any_rank, require_undivided
 
 if TYPE_CHECKING:
     import scipy.sparse as sp
@@ -28,7 +29,10 @@ def by_columns(product: Product, X: np.ndarray, out: np.ndarray) -> None:
 
 def shared_comm(*parts: Form) -> Any:
     """The MPI communicator of an operator made of `parts`, if any of them has one."""
-    return next((part.comm for part in parts if part.comm is not None), None)
+    comms = [part.comm for part in parts if part.comm is not None]
+    if any(comm != comms[0] for comm in comms):
+        raise ValueError("operators on different MPI communicators cannot be combined")
+    return comms[0] if comms else None
 
 
 class Form:
@@ -61,24 +65,25 @@ class Form:
     dtype: np.dtype
     comm: Any = None
     ndim = 2
+    _runs_user_code = True  # so a distributed product may leave an error for all ranks to raise
     __array_ufunc__ = None  # makes `array @ form` reach __rmatmul__
 
-    def _apply(self, x: np.ndarray, out: np.ndarray) -> None:
+    def _apply(self, x: np.ndarray, out: np.ndarray, /) -> None:
         raise NotImplementedError
 
-    def _apply_adjoint(self, x: np.ndarray, out: np.ndarray) -> None:
+    def _apply_adjoint(self, x: np.ndarray, out: np.ndarray, /) -> None:
         raise NoAdjointError(
             f"{self!r} has no adjoint; give it an rmatvec, or use a method that needs none, "
             "such as gmres or bicgstab"
         )
 
-    def _apply_block(self, X: np.ndarray, out: np.ndarray) -> None:
+    def _apply_block(self, X: np.ndarray, out: np.ndarray, /) -> None:
         by_columns(self._apply, X, out)
 
-    def _apply_adjoint_block(self, X: np.ndarray, out: np.ndarray) -> None:
+    def _apply_adjoint_block(self, X: np.ndarray, out: np.ndarray, /) -> None:
         by_columns(self._apply_adjoint, X, out)
 
-    def _apply_dot(self, x: np.ndarray, out: np.ndarray) -> complex:
+    def _apply_dot(self, x: np.ndarray, out: np.ndarray, /) -> complex:
         """Apply, and return this rank's part of ``xᴴ·out``; in one pass where possible."""
         self._apply(x, out)
         return vectors.dot(len(x), x, out)
@@ -115,28 +120,46 @@ class Form:
     def _product(
         self, single: Product, block: Product, shape: tuple[int, ...], x: Any, out: Any
     ) -> np.ndarray:
-        x = as_numbers(x, "x")
-        if x.ndim not in (1, 2) or len(x) != shape[1]:
-            raise ValueError(
-                f"x has shape {x.shape}, but this product with {self!r} needs "
-                f"({shape[1]},) or ({shape[1]}, k)"
-            )
-        dtype = np.promote_types(self.dtype, x.dtype)
-        x = for_kernels(x, dtype)
+        if self.comm is None:
+            x = self._argument(x, shape[1])
+        else:
+            x = self._agreed_argument(x, shape, out)
         result_shape = (shape[0], *x.shape[1:])
         in_place = out is not None and _can_write_directly(out, result_shape, x)
-        y = out if in_place else np.empty(result_shape, dtype)
+        y = out if in_place else np.empty(result_shape, x.dtype)
         if x.ndim == 1 or x.shape[1] == 1:
             single(x.reshape(-1), y.reshape(-1))
         elif x.shape[1]:
             block(x, y)
+        if self.comm is not None and self._runs_user_code:
+            on_any_rank(self.comm, False)  # any vote raises an error that a rank has postponed
         if out is None or in_place:
             return y
         out[...] = y
         return out
 
+    def _argument(self, x: Any, length: int) -> np.ndarray:
+        x = as_numbers(x, "x")
+        if x.ndim not in (1, 2) or len(x) != length:
+            raise ValueError(
+                f"x has shape {x.shape}, but this product with {self!r} needs "
+                f"({length},) or ({length}, k)"
+            )
+        return for_kernels(x, np.promote_types(self.dtype, x.dtype))
+
+    def _agreed_argument(self, x: Any, shape: tuple[int, ...], out: Any) -> np.ndarray:
+        """`x` in a dtype and a width that all ranks share, since messages must match."""
+        with Together(self.comm) as ranks:
+            x = self._argument(x, shape[1])
+            if out is not None:
+                _can_write_directly(out, (shape[0], *x.shape[1:]), x)
+            ranks.promote(x.dtype if len(x) else self.dtype)
+            ranks.require_same(**{"the shape of a row of x": x.shape[1:]})
+        return for_kernels(x, ranks.dtype) if len(x) else np.empty(x.shape, ranks.dtype)
+
     def tocsr(self) -> sp.csr_array:
         """The entries, as a new SciPy CSR array."""
+        require_undivided(self)
         raise NoEntriesError(
             f"{self!r} can be applied but has no entries to give; pass an assembled matrix "
             "(an approximation will do for a preconditioner), use a method that only "
@@ -159,6 +182,7 @@ class Form:
         return dense
 
     def _require_room_for_dense(self) -> None:
+        require_undivided(self)
         require_memory(
             self.shape[0] * self.shape[1] * self.dtype.itemsize,
             f"a dense copy of {self!r}",

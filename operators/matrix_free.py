@@ -10,7 +10,8 @@ import numpy as np
 
 from operators.checks import as_shape, float_dtype
 from operators.errors import NoAdjointError
-from operators.form import Form, by_columns
+from operators.form import Form, Product, by_columns
+from operators.ranks import Together, comm_of, guarded
 
 Function = Callable[..., Any]
 
@@ -22,12 +23,15 @@ def _takes_out(function: Function) -> bool:
     return "out" in inspect.signature(function).parameters
 
 
+def _require_callable(function: Any, name: str) -> None:
+    if not callable(function):
+        raise TypeError(f"{name} must be callable, got {type(function).__name__}")
+
+
 class _Call:
     """Calls a user's function, and checks and copies what it returns."""
 
     def __init__(self, function: Function, name: str, real: bool) -> None:
-        if not callable(function):
-            raise TypeError(f"{name} must be callable, got {type(function).__name__}")
         self.function, self.name, self.real = function, name, real
         self.takes_out = _takes_out(function)
 
@@ -91,7 +95,7 @@ class MatrixFree(Form):
     array([2., 3., 1.])
     """
 
-    _forward_block: _Call | None = None
+    _forward_block: Product | None = None
 
     def __init__(
         self,
@@ -102,11 +106,20 @@ class MatrixFree(Form):
         dtype: Any = None,
         comm: Any = None,
     ) -> None:
-        self.shape, self.comm = as_shape(shape), comm
-        self.dtype = float_dtype(_probe(matvec, self.shape) if dtype is None else dtype)
-        real = self.dtype.kind == "f"
-        self._forward = _Call(matvec, "matvec", real)
-        self._backward = None if rmatvec is None else _Call(rmatvec, "rmatvec", real)
+        with Together(comm) as ranks:  # before matvec is first called, since it may communicate
+            self.shape, self.comm = as_shape(shape), comm
+            _require_callable(matvec, "matvec")
+            if rmatvec is not None:
+                _require_callable(rmatvec, "rmatvec")
+            ranks.require_same(rmatvec=rmatvec, **{"whether dtype is given": dtype is not None})
+        with Together(comm) as ranks:
+            ranks.promote(float_dtype(_probe(matvec, self.shape) if dtype is None else dtype))
+        self.dtype = ranks.dtype
+        self._forward = self._call(matvec, "matvec")
+        self._backward = None if rmatvec is None else self._call(rmatvec, "rmatvec")
+
+    def _call(self, function: Function, name: str) -> Product:
+        return guarded(self.comm, _Call(function, name, self.dtype.kind == "f"))
 
     @classmethod
     def _from_object(cls, A: Any, shape: Any, dtype: Any, name: str) -> MatrixFree:
@@ -119,11 +132,11 @@ class MatrixFree(Form):
             shape,
             getattr(A, "rmatvec", None),
             dtype=dtype if declared is None else declared,
-            comm=getattr(A, "comm", None),
+            comm=comm_of(A),
         )
         # SciPy's matmat falls back on (n, 1) columns, which many a matvec gets wrong.
         if hasattr(A, "matmat") and not _has_default_matmat(A):
-            form._forward_block = _Call(A.matmat, "matmat", form.dtype.kind == "f")
+            form._forward_block = form._call(A.matmat, "matmat")
         return form
 
     def _apply(self, x: np.ndarray, out: np.ndarray) -> None:
@@ -153,8 +166,6 @@ def _has_default_matmat(A: Any) -> bool:
 
 
 def _probe(matvec: Function, shape: tuple[int, int]) -> np.dtype:
-    if not callable(matvec):
-        raise TypeError(f"matvec must be callable, got {type(matvec).__name__}")
     x = np.zeros(shape[1])
     try:
         y = matvec(x)

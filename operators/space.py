@@ -17,11 +17,12 @@ _ALIGNMENT = 64
 class VectorSpace:
     """Vectors of one length and dtype, held whole by this process.
 
-    A distributed space overrides `reduce` and sets `size` and `rank`. A method with a fused
-    kernel of its own calls ``space.reduce(kernel(space.length, ...))``.
+    A distributed space overrides `reduce` and sets `size`, `rank` and `comm`. A method with a
+    fused kernel of its own calls ``space.reduce(kernel(space.length, ...))``.
     """
 
     rank = 0
+    comm: Any = None
 
     def __init__(self, length: int, dtype: Any) -> None:
         self.length = length

@@ -14,7 +14,8 @@ from operators.checks import require_square
 from operators.composite import Composite, apply_any
 from operators.convert import as_operator
 from operators.errors import SingularMatrixError
-from operators.form import Form
+from operators.form import Form, shared_comm
+from operators.ranks import Together
 
 
 def _as_scalar(value: Any, name: str) -> complex:
@@ -42,8 +43,9 @@ class Sum(Composite):
 
     def __init__(self, *terms: Any) -> None:
         forms = [as_operator(A, name=f"term {k}") for k, A in enumerate(unpacked(terms))]
-        if len(shapes := {form.shape for form in forms}) != 1:
-            raise ValueError(f"a Sum needs terms of one shape, got {sorted(shapes)}")
+        with Together(shared_comm(*forms)):
+            if len(shapes := {form.shape for form in forms}) != 1:
+                raise ValueError(f"a Sum needs terms of one shape, got {sorted(shapes)}")
         self.terms: tuple[Form, ...] = tuple(
             part for A in forms for part in (A.terms if type(A) is Sum else [A])
         )
@@ -112,8 +114,10 @@ class Shifted(Composite):
     """
 
     def __init__(self, A: Any, sigma: complex) -> None:
-        self.base, self.sigma = as_operator(A), _as_scalar(sigma, "sigma")
-        require_square(self.base.shape, "a shift")
+        self.base = as_operator(A)
+        with Together(self.base.comm):
+            self.sigma = _as_scalar(sigma, "sigma")
+            require_square(self.base.shape, "a shift")
         self._compose(self.base.shape, self.base)
         self.dtype = np.result_type(self.base.dtype, self.sigma)
 

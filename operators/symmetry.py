@@ -9,6 +9,7 @@ from operators.errors import NoEntriesError
 from operators.form import Form
 from operators.full import Full
 from operators.jit import span, strict_kernel
+from operators.ranks import on_any_rank
 from operators.space import space_for
 from operators.threads import Parallel
 
@@ -80,7 +81,7 @@ def _acts_equal(A: Form, conjugate: bool) -> bool:
 
 def _equals_transpose(A: Any, conjugate: bool, rtol: float | None) -> bool:
     A = as_operator(A)
-    if A.comm is None and A.shape[0] != A.shape[1]:
+    if on_any_rank(A.comm, A.shape[0] != A.shape[1]):
         return False
     rtol = 100 * float(np.finfo(A.dtype).eps) if rtol is None else float(rtol)
     if hasattr(A, "_equals_transpose"):  # structured forms, which are costly to assemble

@@ -11,6 +11,7 @@ import contextvars
 import functools
 import operator
 import os
+import sys
 import threading
 import types
 from collections.abc import Iterator
@@ -28,11 +29,34 @@ GRAIN = 8192
 _limit: contextvars.ContextVar[int | None] = contextvars.ContextVar("limit", default=None)
 
 
-def usable_cores() -> int:
+_core_share = sys.maxsize
+
+
+def core_numbers() -> frozenset[int]:
     """The cores that this process may run on."""
     if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+        return frozenset(os.sched_getaffinity(0))
+    return frozenset(range(os.cpu_count() or 1))
+
+
+def usable_cores() -> int:
+    """How many those are."""
+    return len(core_numbers())
+
+
+def share_cores(count: int) -> None:
+    """By default use no more than `count` threads from now on: MPI ranks need the other cores."""
+    global _core_share
+    _core_share = min(_core_share, max(1, count))
+    _default_count.cache_clear()
+
+
+def _ranks_on_this_machine() -> int:
+    """What the launchers of MPICH, Intel MPI and Open MPI tell each rank."""
+    for name in ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE"):
+        if (value := os.environ.get(name, "")).isdecimal():
+            return max(1, int(value))
+    return 1
 
 
 @functools.cache
@@ -43,7 +67,8 @@ def _default_count() -> int:
             return int(value)
         if value and name == "KRYLOV_NUM_THREADS":
             raise ValueError(f"{name} must be a positive integer, got {value!r}")
-    return usable_cores()
+    even_share = max(1, (os.cpu_count() or 1) // _ranks_on_this_machine())
+    return min(usable_cores(), even_share, _core_share)
 
 
 def thread_count() -> int:
@@ -51,7 +76,7 @@ def thread_count() -> int:
 
     This is the innermost `thread_limit`, or else the first that is set of the environment
     variables ``KRYLOV_NUM_THREADS``, ``NUMBA_NUM_THREADS`` and ``OMP_NUM_THREADS``, or else
-    the number of cores that the process may use.
+    the number of cores that the process may use. MPI ranks divide those cores among them.
 
     Examples
     --------

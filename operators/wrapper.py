@@ -4,6 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from operators.form import Form
+from operators.ranks import require_undivided
 
 
 class Wrapper(Form):
@@ -32,9 +33,11 @@ class Wrapper(Form):
         return self._inner._tuned(adjoint)
 
     def tocsr(self) -> sp.csr_array:
+        require_undivided(self)
         return self._inner.tocsr()
 
     def toarray(self) -> np.ndarray:
+        require_undivided(self)
         return self._inner.toarray()
 
     def diagonal(self) -> np.ndarray:

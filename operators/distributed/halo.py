@@ -1,0 +1,86 @@
+"""Which ranks own the entries that this rank needs, and which of its own entries they need."""
+
+from __future__ import annotations
+
+import itertools
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from operators.scratch import Scratch
+
+if TYPE_CHECKING:
+    from operators.distributed.group import Group
+
+Array = np.ndarray
+
+
+def starts_of(counts: Any) -> Array:
+    """Where each rank's share begins, and at last the total."""
+    return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
+
+
+def even_starts(total: int, ranks: int) -> Array:
+    """The same for shares that are as equal as can be."""
+    return starts_of(total // ranks + (np.arange(ranks) < total % ranks))
+
+
+def by_owner(numbers: Array, starts: Array) -> dict[int, slice]:
+    """The run of the ascending global `numbers` that each rank owns, where there is one."""
+    runs = itertools.pairwise(np.searchsorted(numbers, starts).tolist())
+    return {rank: slice(first, stop) for rank, (first, stop) in enumerate(runs) if first < stop}
+
+
+class Halo:
+    """Moves data between the `ghosts`, ascending global numbers, and the ranks that own them."""
+
+    def __init__(self, group: Group, starts: Array, ghosts: Array) -> None:
+        self.group, self.ghosts, self._scratch = group, ghosts, Scratch()
+        self._owners = by_owner(ghosts, starts)
+        self._wanted: dict[int, Array] = group.exchange(
+            {rank: ghosts[run] - starts[rank] for rank, run in self._owners.items()}
+        )
+
+    @property
+    def neighbours(self) -> int:
+        """The number of ranks that this one talks to."""
+        return len(self._owners.keys() | self._wanted.keys())
+
+    def _buffers(self, x: Array) -> tuple[Array, list[tuple[int, Array]], list[tuple[int, Array]]]:
+        like = self._scratch.like
+        values = like(x, len(self.ghosts), "ghosts")
+        theirs = [(rank, values[run]) for rank, run in self._owners.items()]
+        ours = [(rank, like(x, len(places), rank)) for rank, places in self._wanted.items()]
+        return values, theirs, ours
+
+    def start_fetch(self, x: Array) -> tuple[Array, list[Any]]:
+        """An array for the ghost entries of a vector or block, and the requests that fill it."""
+        values, theirs, ours = self._buffers(x)
+        for rank, buffer in ours:
+            x.take(self._wanted[rank], axis=0, out=buffer, mode="clip")  # "raise" would buffer
+        return values, self.group.post(ours, theirs)
+
+    def fetch(self, x: Array) -> Array:
+        """The ghost entries of `x`, as a new array."""
+        values, requests = self.start_fetch(x)
+        self.group.wait(*requests)
+        return values.copy()
+
+    def start_return(self, values: Array) -> tuple[list[tuple[int, Array]], list[Any]]:
+        """Begin to send a value for each ghost to its owner."""
+        arriving = self._buffers(values)[2]
+        leaving = [(rank, values[run]) for rank, run in self._owners.items()]
+        return arriving, self.group.post(leaving, arriving)
+
+    def finish_return(self, started: tuple[list[tuple[int, Array]], list[Any]], y: Array) -> None:
+        """Add to `y` what the other ranks have sent for its entries."""
+        arriving, requests = started
+        self.group.wait(*requests)
+        for rank, values in arriving:
+            y[self._wanted[rank]] += values
+
+    def fetch_rows(self, rows: sp.csr_array) -> sp.csr_array:
+        """The ghost rows of a sparse matrix of which each rank passes its own `rows`."""
+        parcels = self.group.exchange({rank: rows[at] for rank, at in self._wanted.items()})
+        return sp.vstack([rows[:0], *parcels.values()], format="csr")

@@ -1,0 +1,77 @@
+"""Between whole matrices and vectors on rank 0, and their slices on all ranks."""
+
+from __future__ import annotations
+
+import itertools
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from operators.checks import as_numbers, require_choice, require_square
+from operators.convert import as_csr
+from operators.distributed.halo import even_starts, starts_of
+from operators.sparse_input import as_indices, require_in_range
+
+if TYPE_CHECKING:
+    from operators.distributed.group import Group
+
+Array = np.ndarray
+
+
+def _deal(group: Group, whole: Any, starts: Any) -> Any:
+    """This rank's run of the rows of what rank 0 holds."""
+    runs = enumerate(itertools.pairwise(starts)) if group.rank == 0 else ()
+    return group.exchange({rank: whole[first:stop] for rank, (first, stop) in runs})[0]
+
+
+def deal_rows(group: Group, A: Any, parts: Any) -> tuple[sp.csr_array, Array | None]:
+    """This rank's rows of `A`, and on rank 0 the old number of each row if they were permuted."""
+    if group.rank:
+        return _deal(group, None, None), None
+    if A is None:
+        raise TypeError("A is None on rank 0, which must hold the matrix")
+    A = as_csr(A)._view()
+    if parts is None:
+        return _deal(group, A, even_starts(A.shape[0], group.size)), None
+    n, parts = require_square(A.shape, "dealing by parts"), as_indices(parts, "parts")
+    if len(parts) != n:
+        raise ValueError(f"parts has {len(parts)} entries, but A has {n} rows")
+    require_in_range(parts, group.size, "in parts, rank")
+    order, counts = np.argsort(parts, kind="stable"), np.bincount(parts, minlength=group.size)
+    return _deal(group, A[order][:, order], starts_of(counts)), order
+
+
+class Placement:
+    """Where the entries of vectors live. On rank 0, `order` has their numbers in the whole."""
+
+    def __init__(self, group: Group, starts: tuple[Array, Array]) -> None:
+        self._group, self._starts = group, starts
+        self.order: Array | None = None
+
+    def scatter(self, b: Any, axis: int) -> Array:
+        """This rank's slice of rank 0's `b`."""
+        require_choice(axis, (0, 1), "axis")
+        starts = self._starts[axis]
+        if self._group.rank == 0:
+            b = _of_length(as_numbers(b, "b"), starts[-1], "b")
+            b = b if self.order is None else b[self.order]
+        return _deal(self._group, b, starts)
+
+    def gather(self, x: Array, axis: int) -> Array | None:
+        """The whole of `x` on rank 0."""
+        require_choice(axis, (0, 1), "axis")
+        length = np.diff(self._starts[axis])[self._group.rank]
+        slices = self._group.exchange({0: _of_length(x, length, "x")}).values()
+        if self._group.rank:
+            return None
+        if len(widths := {piece.shape[1:] for piece in slices}) > 1:
+            raise ValueError(f"x must have the same columns on all ranks, got {sorted(widths)}")
+        whole = np.concatenate(list(slices))
+        return whole if self.order is None else whole[np.argsort(self.order)]
+
+
+def _of_length(array: Array, length: int, name: str) -> Array:
+    if array.ndim not in (1, 2) or len(array) != length:
+        raise ValueError(f"{name} has shape {array.shape}, but needs ({length},) or ({length}, k)")
+    return array
