@@ -46,7 +46,8 @@ def by_groups(sizes: Array, entries: int) -> Schedule:
     if entries + _ROW * n < _LEAST_WORK:
         return serial(n)
     rows = max(1, _TILE * n // (entries + _ROW * n))
-    stages, runs = [], []
+    stages: list[tuple[int, int]] = []
+    runs: list[tuple[int, int]] = []
     for start, stop in zip([0, *ends], ends, strict=False):
         starts = range(start, stop, rows)
         stages.append((len(runs), len(starts)))

@@ -73,7 +73,8 @@ class Schwarz(Preconditioner):
         scatter = compressed(ones, members.indices, np.arange(members.nnz + 1), A.shape[0])
         own = owners[members.indices] == row_numbers(members)
         gather = (selected(scatter, own) if self._restricted else scatter)._transposed()
-        M, coarse_phrases = Chain(gather, local, scatter), []
+        M = Chain(gather, local, scatter)
+        coarse_phrases: list[str] = []
         if self._modes is not None and A.shape[0]:
             M, coarse_phrases = self._balanced(A, M, owners)
         return Described(

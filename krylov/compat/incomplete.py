@@ -72,7 +72,7 @@ def spilu(
     array([1., 1.])
     """
     matrix = _square(A)
-    given = {
+    given: dict[str, Any] = {
         "ILU_DropTol": drop_tol,
         "ILU_FillFactor": fill_factor,
         "DiagPivotThresh": diag_pivot_thresh,

@@ -78,7 +78,7 @@ def ict(
     drop_tol: float = 1e-3,
     fill_factor: float | None = 10,
     modified: bool | float = False,
-    ordering: Any = "rcm",
+    ordering: Any = "amd",
 ) -> IncompleteFactorization:
     """Incomplete Cholesky factorization that keeps the large entries.
 
@@ -93,7 +93,7 @@ def ict(
     fill_factor : float or None, optional
         L gets at most this many times the entries of a triangle of `A`; None sets no cap.
     modified, ordering
-        As for `ilu`. "amd" needs the least fill when `drop_tol` is small.
+        As for `ilu`. The default order needs the least fill when `drop_tol` is small.
 
     Examples
     --------

@@ -75,6 +75,10 @@ class IncompleteFactorization(Preconditioner):
     def _factor(self, B: CSR, diagonal: Array, rule: Rule, analysis: Any) -> Attempt | None:
         raise NotImplementedError
 
+    def _attempts(self, shift: float, *problem: Any) -> Iterator[Attempt | None]:
+        """The factors to try for one shift."""
+        yield self._factor(*problem)
+
     def _settings(self) -> str:
         raise NotImplementedError
 
@@ -130,7 +134,7 @@ class IncompleteFactorization(Preconditioner):
         rule = (64 * float(np.finfo(B.dtype).eps), self._relaxation, 1 / right)
         for shift in self._shifts():
             shifted = (diagonal + shift * phases(diagonal)).astype(B.dtype)
-            if attempt := self._factor(B, shifted, rule, analysis):
+            for attempt in filter(None, self._attempts(shift, B, shifted, rule, analysis)):
                 swapped = _taken(right, attempt.columns)
                 _undo_scales(attempt, left, swapped)
                 factors = Factors(*attempt[:3], schedules, self._hermitian)

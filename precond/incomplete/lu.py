@@ -1,5 +1,6 @@
 """Incomplete LU factorizations."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -70,6 +71,13 @@ class ILUT(ByThreshold):
 
     def _factor(self, B: CSR, diagonal: Array, rule: Rule, analysis: Any) -> Attempt | None:
         return self._dropping.lu(B, diagonal, rule, self._pivot_threshold)
+
+    def _attempts(self, shift: float, *problem: Any) -> Iterator[Attempt | None]:
+        # Swaps spoil the ordering, and the fill then hits the cap. A shift may make them needless.
+        if shift and self._pivot_threshold:
+            B, diagonal, rule, _ = problem
+            yield self._dropping.lu(B, diagonal, rule, 0.0)
+        yield self._factor(*problem)
 
 
 def ilu(

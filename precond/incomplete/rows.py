@@ -11,7 +11,8 @@ from precond.entries import compressed, with_values
 
 Array = np.ndarray
 
-_ROWS_PER_CALL = 2048  # Ctrl-C is only seen between calls
+_CALLS = 256  # Ctrl-C is only seen between calls
+_FEWEST_ROWS, _MOST_ROWS = 256, 2048
 
 
 class Attempt(NamedTuple):
@@ -67,9 +68,9 @@ def in_batches(n: int, work: Callable[[int, int], int], *growing: GrowingRows) -
 
     It returns the first row for which it had no room, or -1 if it broke down.
     """
-    row = 0
+    row, batch = 0, min(max(n // _CALLS, _FEWEST_ROWS), _MOST_ROWS)
     while 0 <= row < n:
         for rows in growing:
             rows.make_room(row)
-        row = work(row, min(n, row + _ROWS_PER_CALL))
+        row = work(row, min(n, row + batch))
     return row == n

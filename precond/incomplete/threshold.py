@@ -35,13 +35,14 @@ class Dropping:
         return np.minimum(allowed - diagonal_share * np.arange(1, n + 1), n * n).astype(np.int64)
 
     def lu(self, A: CSR, diagonal: Array, rule: Rule, pivot_threshold: float) -> Attempt | None:
-        """Factors of `A` with its columns permuted, or None after an overflow."""
+        """Factors of `A` with its columns permuted, or None if they prove unstable."""
         n = A.shape[0]
         L, U = GrowingRows(A, A.dtype), GrowingRows(A, A.dtype)
         reciprocals, replaced = np.empty(n, A.dtype), np.zeros(n, bool)
         columns, places = np.arange(n), np.arange(n)
+        probe = A.matvec(np.cos(np.arange(n) ** 2.0).astype(A.dtype))
         budget = self._budget(np.diff(A.indptr), 1.0)
-        given = (arrays(A), diagonal, *rule, self.drop_tol, budget, pivot_threshold)
+        given = (arrays(A), diagonal, *rule, self.drop_tol, budget, pivot_threshold, probe)
         work = np.zeros((2, n), A.dtype), np.full((5, n), -1), np.empty((2, n))
 
         def eliminate(start: int, stop: int) -> int:

@@ -13,17 +13,22 @@ from reorder.heap import pop, rise
 Array = np.ndarray
 Rows = tuple[Array, Array, Array]
 
+_HOPELESS = 1e9
+
 
 @kernel
-def _keep_largest(sizes: Array, count: int, room: int, spare: Array) -> None:
-    """Set all but the `room` largest of ``sizes[:count]`` to zero, by Hoare's selection."""
+def _keep_largest(sizes: Array, count: int, room: int, spare: Array) -> float:
+    """Set all but the `room` largest of ``sizes[:count]`` to zero, by Hoare's selection.
+
+    Returns the largest that was lost.
+    """
     kept = 0
     for t in range(count):
         if sizes[t] > 0:
             spare[kept] = sizes[t]
             kept += 1
     if kept <= room:
-        return
+        return 0.0
     low, high = 0, kept - 1
     while low < high:
         middle, left, right = spare[room], low, high
@@ -43,6 +48,7 @@ def _keep_largest(sizes: Array, count: int, room: int, spare: Array) -> None:
         ties -= sizes[t] == cut
         if sizes[t] < cut or (sizes[t] == cut and ties < 0):
             sizes[t] = 0
+    return cut
 
 
 @scalar_kernel
@@ -57,6 +63,7 @@ def threshold_lu(
     drop_tol: float,
     budget: Array,
     pivot_threshold: float,
+    probe: Array,
     L: Rows,
     reciprocals: Array,
     U: Rows,
@@ -69,12 +76,14 @@ def threshold_lu(
 ) -> int:
     """ILUTP by rows (Saad, 1994). L is stored by place, and U by the columns of A.
 
-    Column ``columns[p]`` is at place p, and `places` is the inverse of that.
+    Column ``columns[p]`` is at place p, and `places` is the inverse of that. `probe` is A
+    times a vector of modest entries. It is solved for along the way, which shows unstable
+    factors early, before they have made every row dense with large entries.
     """
     (ap, ai, ax), (lp, li, lx), (up, ui, ux) = A, L, U
     w, row_sums, sizes, spare = values[0], values[1], magnitudes[0], magnitudes[1]
     seen, heap, slot, right, found = numbers[0], numbers[1], numbers[2], numbers[3], numbers[4]
-    n = len(w)
+    n, cut = len(w), 0.0
     for i in range(start, stop):
         if lp[i] + n > len(li) or up[i] + n > len(ui):
             return i
@@ -92,12 +101,13 @@ def threshold_lu(
 
         # An entry is small only if it is so both beside its row and beside its pivot.
         dropped = w.dtype.type(0) * weights[i]
+        floor = max(drop_tol, 0.02 * min(cut, 1.0))  # spare the work on what the cap will drop
         while waiting:
             column = pop(heap, slot, places, waiting)
             waiting -= 1
             row, value = places[column], w[column]
             size = abs(value) * max(1.0, abs(reciprocals[row]))
-            if not size > drop_tol:
+            if not size > floor:
                 dropped += value * weights[column]
                 continue
             found[count], sizes[count] = column, size
@@ -130,7 +140,7 @@ def threshold_lu(
                 size = abs(w[right[t]]) / (1.0 if lost else min(1.0, abs(w[pivot])))
                 found[count], sizes[count] = right[t], (size if size > drop_tol else 0.0)
                 count += 1
-        _keep_largest(sizes, count, budget[i] - lp[i] - up[i], spare)
+        cut = _keep_largest(sizes, count, budget[i] - lp[i] - up[i], spare)
 
         for t in range(count):
             if sizes[t] == 0:  # a multiplier that was used stands for a whole row of U
@@ -140,20 +150,21 @@ def threshold_lu(
             w[pivot] += relaxation * dropped / weights[pivot]
         if abs(w[pivot]) <= tiny:
             w[pivot], replaced[i] = 1, True
-        if not abs(w[pivot]) < np.inf:
-            return -1
         reciprocals[i], row_sums[i] = 1 / w[pivot], weights[pivot]
         lower, upper = lp[i], up[i]
         for t in range(count):
             j = found[t]
             if sizes[t] > 0 and t < in_lower:
                 li[lower], lx[lower] = places[j], w[j] * reciprocals[places[j]]
+                probe[i] -= lx[lower] * probe[places[j]]
                 lower += 1
             elif sizes[t] > 0:
                 ui[upper], ux[upper] = j, w[j] * reciprocals[i]
                 row_sums[i] += ux[upper] * weights[j]
                 upper += 1
         lp[i + 1], up[i + 1] = lower, upper
+        if not abs(probe[i]) < _HOPELESS * abs(w[pivot]):
+            return -1
     return stop
 
 

@@ -106,7 +106,7 @@ def test_cholesky_is_definite_whatever_the_matrix(make):
     assert distance(make(-A), -make(A).toarray()) == 0
     for indefinite in (A - 2 * sp.eye_array(49), gallery.saddle_point((4, 4)).A):
         M = make(indefinite)
-        assert M.shift > 0
+        assert M.shift > 0 or M.replaced_pivots > 0
         assert np.linalg.eigvalsh(M.toarray()).min() > 0
 
 
@@ -163,6 +163,13 @@ def test_singular_matrices_get_a_generalized_inverse(make):
     M = make(A, drop_tol=0, fill_factor=None)
     assert (M.shift, M.replaced_pivots) == (0, 2)
     assert distance(A @ (M @ A), A) < 1e-13
+
+
+def test_a_shift_without_swaps_keeps_an_indefinite_matrix_under_the_cap():
+    A = (gallery.graph_laplacian(3000) != 0).astype(float)  # many pivots cancel exactly
+    M = precond.ilut(A, drop_tol=1e-6, fill_factor=9)
+    assert 0 < M.shift < 1e-4
+    assert krylov.gmres(A, A @ np.cos(np.arange(3000)), M=M).iterations < 10
 
 
 def test_ilut_solves_a_saddle_point_and_helmholtz():
