@@ -11,9 +11,12 @@ from typing import Any
 import numpy as np
 
 import krylov
+from krylov.study.plots import rendered, require_matplotlib
+from operators.files.atomic import atomic_write
 from operators.files.faults import NotInFileError
 
 MATRIX_HELP = "a Matrix Market, Harwell-Boeing, .npz, .npy or .mat file, compressed or not"
+_PICTURES = (".png", ".svg", ".pdf")
 
 
 def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -> None:
@@ -68,3 +71,18 @@ def read_right_hand_side(A: Any, matrix: str, rhs: str | None) -> np.ndarray | N
             f"but the matrix has {A.shape[0]:,}"
         )
     return b
+
+
+def check_picture_format(path: str | None) -> None:
+    """Refuse, before any work, a picture that could not be made."""
+    if path is not None:
+        if Path(path).suffix.lower() not in _PICTURES:
+            raise ValueError(f"{path}: the name must end in one of {', '.join(_PICTURES)}")
+        require_matplotlib()
+
+
+def write_picture(path: str, figure: Any) -> None:
+    """Save a figure, whole or not at all."""
+    content = rendered(figure, Path(path).suffix.lower()[1:])
+    with atomic_write(path) as stream:
+        stream.write(content)

@@ -12,6 +12,13 @@ def tolerance(text: str) -> float:
     return as_tolerance(text, "tolerance")
 
 
+def seconds(text: str) -> float:
+    """A finite positive number."""
+    if not (value := tolerance(text)):
+        raise ValueError(text)
+    return value
+
+
 def count(text: str) -> int:
     """A whole number from 1, also in the form 1e4."""
     value = float(text)

@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 import krylov
 from krylov.study.text import cause_of, printable, was_interrupted
 
-COMMANDS = ("solve", "eigs")
+COMMANDS = ("solve", "eigs", "compare", "info", "warmup")
 FAILED, MISUSED, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 
 
@@ -45,7 +45,7 @@ def _parser() -> _Parser:
             name, help=summary, description=module.__doc__, epilog=f"examples:{module.EXAMPLES}"
         )
         module.add_arguments(command)
-        command.set_defaults(run=module.run)
+        command.set_defaults(run=module.run, misuse=command.error)
     return parser
 
 
@@ -77,9 +77,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(argv: Sequence[str] | None) -> int:
     try:
         arguments = _parser().parse_args(argv)
+        arguments.run(arguments)
     except SystemExit as stop:
         return int(stop.code or 0)
-    arguments.run(arguments)
     return 0
 
 
@@ -110,6 +110,7 @@ def _one_line_notices() -> Iterator[None]:
     usual, sys.unraisablehook = sys.unraisablehook, unraisable
     try:
         with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
             warnings.showwarning = show
             yield
     finally:

@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     if arguments.precond == "none" and arguments.method in ("auto", "iterative"):
-        raise ValueError("--precond none needs a --method; the automatic ones choose their own")
+        arguments.misuse("--precond none needs a --method; the automatic ones choose their own")
     files.check_outputs([arguments.output], [arguments.matrix, arguments.rhs])
     files.check_vector_format(arguments.output)
     A = krylov.as_operator(krylov.read_matrix(arguments.matrix))

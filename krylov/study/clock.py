@@ -2,8 +2,10 @@
 
 import contextlib
 import ctypes
+import sys
 import threading
 import time
+import traceback
 from collections.abc import Iterator
 from typing import Any, Self
 
@@ -78,12 +80,14 @@ class Clock(event.Listener):
 
         def watch() -> None:
             while not done.wait(min(max(seconds - self.seconds, 0.01), 60)):
-                if self._held is None and self.seconds > seconds:
+                late = self._held is None and self.seconds > seconds
+                if late and _open_imports(self._thread) == imports:
                     interrupt(ctypes.c_ulong(self._thread), ctypes.py_object(OutOfTime))
                     return
 
         watcher = threading.Thread(target=watch, daemon=True)
         with self.paused():
+            imports = _open_imports(self._thread)
             watcher.start()
         try:
             yield
@@ -91,3 +95,9 @@ class Clock(event.Listener):
             with self.paused():
                 done.set()
                 watcher.join()
+
+
+def _open_imports(thread: int) -> int:
+    """How many imports `thread` is inside; an interrupt could leave one half done for good."""
+    frames = traceback.walk_stack(sys._current_frames()[thread])
+    return sum(frame.f_code.co_name == "_find_and_load" for frame, _ in frames)

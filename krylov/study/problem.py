@@ -1,7 +1,6 @@
 """A system to study, and the one test by which every answer to it is judged."""
 
 import warnings
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -9,39 +8,16 @@ import numpy as np
 import scipy.linalg
 
 import krylov
+from krylov import eigen
 from krylov.auto.traits import Traits
 from krylov.linear.problem import Controls
+from krylov.study.run import Problem
 from operators.checks import as_vectors
 from operators.convert import as_operator
 from operators.form import Form
 from operators.full import Full
 
 MADE_UP = "A @ x for a random x"
-
-
-@dataclass(frozen=True)
-class Problem:
-    """What a study remembers of one system.
-
-    Attributes
-    ----------
-    name, description : str
-    rtol : float
-        The relative residual to reach.
-    right_hand_side : str
-        Whether b was given or made up.
-
-    Examples
-    --------
-    >>> import krylov
-    >>> krylov.compare([[2, 0], [0, 1]], methods="cg", progress=False).problems[0].description
-    '2 x 2, dense, float64, symmetric'
-    """
-
-    name: str
-    description: str
-    rtol: float
-    right_hand_side: str
 
 
 def norm(x: np.ndarray) -> float:
@@ -95,14 +71,14 @@ class Case:
         self.rtol = Controls(rtol).relative_tolerance(self._dtype)
         self.problem = Problem(name, description(self.traits), self.rtol, origin)
 
+    def matrix_copy(self) -> Any:
+        """The matrix for code that is not ours, and might write to it."""
+        return self.given.copy() if hasattr(self.given, "copy") else self.given
+
     def _residual_vector(self, x: np.ndarray) -> np.ndarray:
         # In single precision the rounding of the product could be as large as the residual.
-        wide = np.promote_types(x.dtype, np.float64) if self._has_entries else x.dtype
+        wide = np.promote_types(x.dtype, np.float64) if self.traits.entries else x.dtype
         return self.b - self.A.matvec(x.astype(wide, copy=False))
-
-    @cached_property
-    def _has_entries(self) -> bool:
-        return self.traits.entries is not None
 
     def residual(self, x: np.ndarray) -> float:
         """``‖b - A·x‖/‖b‖``."""
@@ -127,7 +103,7 @@ class Case:
     @cached_property
     def _norm_of_A(self) -> float:
         with warnings.catch_warnings(action="ignore", category=krylov.ConvergenceWarning):
-            return float(krylov.svds(self.A, 1, rtol=1e-3, maxiter=200).values[0])
+            return float(eigen.svds(self.A, 1, rtol=1e-3, maxiter=200).values[0])
 
 
 def _one_vector(values: Any, length: int, name: str) -> np.ndarray:

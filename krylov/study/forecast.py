@@ -1,0 +1,31 @@
+"""How long a factorization would take, since one that has started cannot be stopped."""
+
+import math
+
+import numpy as np
+
+from decomp import sparse
+from krylov.auto.cost import Costs
+from krylov.auto.traits import Traits
+from operators.csr import CSR
+from operators.errors import TooLargeError
+from operators.full import Full
+
+_FLOPS_PER_SECOND = 4e10
+
+
+def factoring_seconds(traits: Traits, kind: str, trifle: float) -> float:
+    """A rough time for the factorization `kind`. Below `trifle`, a guess is not refined."""
+    A = traits.A
+    if isinstance(A, Full):
+        return math.prod(A.shape) * min(A.shape) / _FLOPS_PER_SECOND
+    if not isinstance(A, CSR) or 0 in A.shape:
+        return 0.0
+    if kind != "qr" and (guess := Costs(A, kind != "lu", 1).direct / 1e9) < trifle:
+        return guess
+    try:
+        return sparse.analyze(A, kind).flops / _FLOPS_PER_SECOND
+    except TooLargeError:
+        return math.inf
+    except np.linalg.LinAlgError:  # singular by its pattern, as the factorization will soon say
+        return 0.0
