@@ -17,6 +17,17 @@ from precond.scaling import equilibrate
 Array = np.ndarray
 
 _LARGEST_DENSE = 64
+_USUAL_SIZE = 4
+
+
+def _natural_size(A: CSR) -> int:
+    """The most consecutive rows, up to 8, that always have the same length and the same ends."""
+    if A.nnz and np.diff(A.indptr).all():
+        marks = np.array([np.diff(A.indptr), A.indices[A.indptr[:-1]], A.indices[A.indptr[1:] - 1]])
+        changes = np.flatnonzero(np.diff(marks).any(axis=0)) + 1
+        period = np.gcd.reduce(np.append(changes, A.shape[0]))
+        return next((size for size in range(8, 1, -1) if period % size == 0), _USUAL_SIZE)
+    return _USUAL_SIZE
 
 
 def _invert(blocks: Array) -> int:
@@ -57,23 +68,27 @@ class BlockJacobi(Preconditioner):
     """What `block_jacobi` returns."""
 
     def __init__(self, A: Any, block_size: Any, solver: Any) -> None:
-        if np.ndim(block_size) == 0:
-            self._block_size: Any = as_count(block_size, "block_size", 1)
+        if block_size is None:
+            self._block_size: Any = None
+        elif np.ndim(block_size) == 0:
+            self._block_size = as_count(block_size, "block_size", 1)
         else:
             self._block_size = as_indices(block_size, "block_size").astype(np.int64)
         self._solver = solver
         super().__init__(A)
 
-    def _sizes(self, n: int) -> Array:
+    def _sizes(self, A: CSR) -> Array:
+        n = A.shape[0]
         if np.ndim(self._block_size) == 0:
-            return np.diff(np.arange(0, n, min(self._block_size, n + 1)), append=n)
+            size = self._block_size or _natural_size(A)
+            return np.diff(np.arange(0, n, min(size, n + 1)), append=n)
         if self._block_size.sum() != n or self._block_size.min(initial=1) < 1:
             raise ValueError(f"the sizes in block_size must be positive, and add up to {n}")
         return self._block_size
 
     def _build(self, A: Form) -> Form:
         A = as_csr(A)
-        sizes = self._sizes(A.shape[0])
+        sizes = self._sizes(A)
         block = np.repeat(np.arange(len(sizes)), sizes)
         D = selected(A, block[row_numbers(A)] == block[A.indices])
         inverse: Form
@@ -87,7 +102,7 @@ class BlockJacobi(Preconditioner):
         return Described(ready, counted(len(sizes), "block"), cure, inverse=ready)
 
 
-def block_jacobi(A: Any, block_size: Any, *, solver: Any = None) -> Preconditioner:
+def block_jacobi(A: Any, block_size: Any = None, *, solver: Any = None) -> Preconditioner:
     """Solve with the diagonal blocks, and ignore what lies between them.
 
     Use it when each node has several strongly coupled unknowns, or with a grid line as a block
@@ -98,8 +113,9 @@ def block_jacobi(A: Any, block_size: Any, *, solver: Any = None) -> Precondition
     Parameters
     ----------
     A : square matrix with entries
-    block_size : int or sequence of int
-        The rows in each block, where the last may be short; or the size of every block.
+    block_size : int or sequence of int, optional
+        The rows in each block, where the last may be short; or the size of every block. By
+        default the unknowns per node if the pattern shows them, and otherwise 4.
     solver : function, optional
         Makes an approximate inverse of the block diagonal matrix, as `ilu` does. By default
         the blocks are solved exactly.

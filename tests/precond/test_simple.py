@@ -34,6 +34,12 @@ def test_block_jacobi_inverts_the_blocks(sizes):
     assert distance(precond.block_jacobi(A, sizes), scipy.linalg.block_diag(*blocks)) < 1e-13
 
 
+def test_block_jacobi_finds_the_unknowns_of_a_node():
+    line = gallery.poisson((10,))
+    assert "10 blocks" in repr(precond.block_jacobi(sp.kron(line, np.eye(3) + 1)))
+    assert "3 blocks" in repr(precond.block_jacobi(line))
+
+
 def test_block_jacobi_makes_a_singular_block_definite():
     M = precond.block_jacobi([[1, 1, 1], [1, 1, 0], [1, 0, 0]], 2)
     assert "2 pivots replaced" in repr(M)
