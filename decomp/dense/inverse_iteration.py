@@ -74,7 +74,7 @@ def _general(a: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return spectrum[positions], (X.real if real else X) / entries.column_norms(X)
 
 
-def inverse_iteration(A: Any, values: Any) -> Eigenpairs:
+def eigenvectors(A: Any, values: Any) -> Eigenpairs:
     """The eigenpairs nearest to the given values, with each vector found by inverse iteration.
 
     Use it for the vectors of a few eigenvalues that you know, roughly or exactly. After one
@@ -96,7 +96,7 @@ def inverse_iteration(A: Any, values: Any) -> Eigenpairs:
     Examples
     --------
     >>> from krylov import decomp
-    >>> pair = decomp.inverse_iteration([[2, 1], [1, 2]], 2.9)
+    >>> pair = decomp.eigenvectors([[2, 1], [1, 2]], 2.9)
     >>> pair.values.round(12), (pair.vectors**2).round(12).ravel()
     (array([3.]), array([0.5, 0.5]))
     """

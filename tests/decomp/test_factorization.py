@@ -132,3 +132,13 @@ def test_factors_saved_in_format_1_still_open():
         assert_allclose(factor.solve(b), x, atol=1e-12)
         assert_allclose(factor.chain().toarray(), A, atol=1e-12)
         assert_allclose(factor.refactor(sp.csr_array(2 * A)).solve(b), x / 2, atol=1e-12)
+
+
+def test_dense_and_structured_factors_saved_in_format_1_still_open():
+    # Never write this file again either.
+    saved = Path(__file__).parent / "format_1_dense_structured.pickle"
+    for A, factor in pickle.loads(saved.read_bytes()):
+        b = np.arange(len(A), dtype=float)
+        assert_allclose(factor.solve(b), np.linalg.solve(A, b), atol=1e-12)
+        assert_allclose(factor.chain().toarray(), A, atol=1e-12)
+        assert factor.logdet().logabsdet == pytest.approx(np.linalg.slogdet(A).logabsdet)

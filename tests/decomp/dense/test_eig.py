@@ -43,7 +43,7 @@ def test_eig(dtype):
 def test_the_printed_examples_of_routh():
     for function in (decomp.eig, decomp.schur):
         assert_same_spectrum(function(ROUTH).values, [18.1697, -2.9685, 0.4351, 1.3637], 1e-4)
-    vector = decomp.inverse_iteration(ROUTH, 18.1697).vectors[:, 0]
+    vector = decomp.eigenvectors(ROUTH, 18.1697).vectors[:, 0]
     np.testing.assert_allclose(abs(vector), [0.2696, 0.6699, 0.2239, 0.6546], atol=1e-4)
     below = [0.5814, 3.9144, -0.0115]
     T = np.diag([-0.4394, 2.9106, 4.5468, 0.4810]) + np.diag(below, 1) + np.diag(below, -1)
@@ -109,19 +109,19 @@ def test_reordering_gives_invariant_subspaces(dtype):
 @all_dtypes
 def test_inverse_iteration(dtype):
     for a in (*cases.square(dtype), *cases.hermitians(dtype)):
-        assert_pairs(decomp.inverse_iteration(a, np.linalg.eigvals(a)[::2]), a)
+        assert_pairs(decomp.eigenvectors(a, np.linalg.eigvals(a)[::2]), a)
     a = cases.random((20, 20), dtype)
     wanted = np.linalg.eigvals(a)[[7, 2, 11]]
-    assert_close(decomp.inverse_iteration(a, wanted.round(2)).values, wanted, a, 10)
+    assert_close(decomp.eigenvectors(a, wanted.round(2)).values, wanted, a, 10)
 
 
 @double_dtypes
 def test_inverse_iteration_finds_every_copy(dtype):
     values, s = np.array([1, 2, 2, 2, 3, 5]), cases.random((6, 6), dtype) + 4 * np.eye(6)
-    pairs = decomp.inverse_iteration(cases.with_eigenvalues(values, dtype), [2, 5, 2, 2])
+    pairs = decomp.eigenvectors(cases.with_eigenvalues(values, dtype), [2, 5, 2, 2])
     np.testing.assert_allclose(pairs.values, [2, 5, 2, 2])
     assert_orthonormal(pairs.vectors)
-    pairs = decomp.inverse_iteration(a := s * values @ np.linalg.inv(s), [2, 2, 2])
+    pairs = decomp.eigenvectors(a := s * values @ np.linalg.inv(s), [2, 2, 2])
     assert_pairs(pairs, a)
     assert np.linalg.cond(pairs.vectors) < 1e3
 
