@@ -10,6 +10,7 @@ from krylov.eigen.monitor import Counted
 from krylov.eigen.problem import Problem
 from krylov.eigen.rows import apply_rows, gram, new_rows, rotate
 from krylov.eigen.spectral import as_inverse
+from krylov.linear.problem import PRECONDITIONERS
 from operators.checks import as_vectors, require_choice
 from operators.errors import NotPositiveDefiniteError
 from operators.form import Form
@@ -25,8 +26,7 @@ def as_block(X: Any, length: int, name: str) -> Array:
 def as_preconditioner(problem: Problem, preconditioner: Any) -> Form | None:
     """A preconditioner, or the name of one for A, as an operator whose uses are counted."""
     if isinstance(preconditioner, str):
-        names = [name for name in precond.__all__ if name.islower()]
-        require_choice(preconditioner, names, "preconditioner")
+        require_choice(preconditioner, PRECONDITIONERS, "preconditioner")
         preconditioner = getattr(precond, preconditioner)(problem.given_A)
     inverse = as_inverse(problem, preconditioner, "preconditioner")
     return None if inverse is None else Counted(inverse, problem.monitor.solves)
