@@ -67,8 +67,8 @@ def race(
 ) -> None:
     """Compare with the best of PyAMG's methods, and the best of the given PETSc options."""
     b = right_side(A)
-    ours = timed_ours(lambda: solve(A, b, near_null_space=modes), 2.0)
-    single = timed_ours(lambda: solve(A, b, near_null_space=modes, single_precision=True), 1.5)
+    ours = timed_ours(lambda: solve(A, b, near_null_space=modes), 4.0)
+    single = timed_ours(lambda: solve(A, b, near_null_space=modes, single_precision=True), 3.0)
 
     def report(peer: str, seconds: float, steps: int, residual: float, target: Any) -> None:
         notes = (
@@ -89,7 +89,11 @@ def race(
     report(f"PyAMG, {best}", timings[best].seconds, *timings[best].value, targets[0])
 
     common = {"ksp_type": "cg", "ksp_rtol": RTOL}
-    jobs = [{"options": common | options, "block_size": block_size} for options in petsc.values()]
+    # A first run pays for fresh memory, as ours does; hypre is quick enough to be given a second.
+    jobs = [
+        {"options": common | options, "block_size": block_size, "repeats": 1 + (options != GAMG)}
+        for options in petsc.values()
+    ]
     arrays = {} if modes is None else {"near_null_space": np.linalg.qr(modes)[0]}
     if (records := run_peer("petsc", A, jobs, b=b, **arrays)) is None:
         compare(name, ours.seconds, "PETSc", None, targets[1])
