@@ -148,7 +148,7 @@ class Search:
         complete = self.process.size == self.process._dimension
         self._settle(schur, needed)
         count = len(self.locked)
-        outranks = [count in self._order(value[None])[: self.k] for value in self.locked]
+        outranks = [count in self._order(copy)[: self.k] for copy in self.locked[:, None]]
         self._suspects = self.locked[outranks]
         self._growth = np.zeros(len(self._suspects))
         return complete or count == self.process._dimension or not any(outranks)
