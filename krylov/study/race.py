@@ -16,7 +16,7 @@ from krylov.study.run import ERROR, OUT_OF_TIME, Run, Trace
 from krylov.study.text import duration
 
 # What is quick is timed again, and its best time counts, since noise only ever adds.
-_MOST_TIMINGS, _ENOUGH_SECONDS = 5, 0.1
+_MOST_TIMINGS, _ENOUGH_SECONDS = 5, 0.5
 
 
 class SetUp(NamedTuple):
