@@ -102,7 +102,8 @@ class Band(Form):
         if len(values) != len(offsets) or len(set(offsets)) != len(offsets):
             raise ValueError(f"{len(values)} diagonals need as many distinct offsets: {offsets}")
         lower, upper = -min([0, *offsets]), max([0, *offsets])
-        data = _new_storage(lower, upper, shape[1], np.result_type(*values or [float]))
+        dtype = np.result_type(*values) if values else np.dtype(float)
+        data = _new_storage(lower, upper, shape[1], dtype)
         for diagonal, offset in zip(values, offsets, strict=True):
             place = data[upper - offset, max(0, offset) : max(0, shape[0] + offset)]
             if diagonal.shape not in ((), place.shape):

@@ -8,7 +8,8 @@ import scipy.sparse as sp
 
 from operators.composite import Composite, apply_any
 from operators.convert import as_operator
-from operators.form import Form
+from operators.form import Form, shared_comm
+from operators.ranks import Together
 from operators.sums import add_multiple
 
 
@@ -52,8 +53,9 @@ class Block(Composite):
         )
         if len({len(row) for row in self.blocks}) != 1:
             raise ValueError("blocks must have one or more rows, all of the same length")
-        self._rows = _slices(self.blocks, 0)
-        self._columns = _slices(zip(*self.blocks, strict=True), 1)
+        with Together(shared_comm(*(A for row in self.blocks for A in row if A))):
+            self._rows = _slices(self.blocks, 0)
+            self._columns = _slices(zip(*self.blocks, strict=True), 1)
         self._placed = [
             (A, rows, columns)
             for line, rows in zip(self.blocks, self._rows, strict=True)

@@ -6,6 +6,7 @@ import numpy as np
 
 from operators.convert import as_operator
 from operators.form import Form
+from operators.ranks import require_undivided
 from operators.wrapper import Wrapper
 
 
@@ -25,6 +26,7 @@ class Orthogonal(Wrapper):
 
     def __init__(self, Q: Any, *, check: bool = True) -> None:
         self._wrap(as_operator(Q, name="Q"))
+        require_undivided(self._inner)
         if check:
             x = np.random.default_rng(0).standard_normal(self.shape[1])
             error = np.linalg.norm(self.rmatvec(self.matvec(x)) - x)

@@ -98,7 +98,7 @@ def _described(value: Any) -> str:
     if isinstance(value, tuple):
         return f"({', '.join(map(_described, value))})"
     if isinstance(value, int | float | complex | np.number | np.bool_):
-        return repr(complex(value) if np.iscomplexobj(value) else float(value)).removesuffix(".0")
+        return repr(number if (number := complex(value)).imag else number.real).removesuffix(".0")
     return repr(value) if value is None or isinstance(value, str) else "given"
 
 
@@ -214,8 +214,6 @@ def guarded(comm: Any, product: Callable[[Array, Array], None]) -> Callable[[Arr
         group.checkpoint()  # the product may communicate
         try:
             product(x, out)
-        except NotImplementedError:  # no adjoint, which is so on all ranks
-            raise
         except Exception as error:
             group.postpone(error)
             out.fill(0)

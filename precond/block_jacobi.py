@@ -7,7 +7,10 @@ import numpy as np
 from operators.checks import as_count
 from operators.convert import as_csr
 from operators.csr import CSR
+from operators.distributed.assembly import as_distributed_csr
+from operators.distributed.local import spread_like
 from operators.form import Form
+from operators.ranks import Together, comm_of
 from operators.sparse_input import as_indices
 from precond.entries import by_entry, compressed, rescaled, row_numbers, selected
 from precond.parts import cures, inverse_from
@@ -68,38 +71,41 @@ class BlockJacobi(Preconditioner):
     """What `block_jacobi` returns."""
 
     def __init__(self, A: Any, block_size: Any, solver: Any) -> None:
-        if block_size is None:
-            self._block_size: Any = None
-        elif np.ndim(block_size) == 0:
-            self._block_size = as_count(block_size, "block_size", 1)
-        else:
-            self._block_size = as_indices(block_size, "block_size").astype(np.int64)
+        with Together(comm_of(A)):
+            if block_size is None:
+                self._block_size: Any = None
+            elif np.ndim(block_size) == 0:
+                self._block_size = as_count(block_size, "block_size", 1)
+            else:
+                self._block_size = as_indices(block_size, "block_size").astype(np.int64)
         self._solver = solver
         super().__init__(A)
 
-    def _sizes(self, A: CSR) -> Array:
+    def _sizes(self, A: CSR, distributed: bool) -> Array:
         n = A.shape[0]
         if np.ndim(self._block_size) == 0:
-            size = self._block_size or _natural_size(A)
+            size = self._block_size or (n + 1 if distributed else _natural_size(A))
             return np.diff(np.arange(0, n, min(size, n + 1)), append=n)
         if self._block_size.sum() != n or self._block_size.min(initial=1) < 1:
             raise ValueError(f"the sizes in block_size must be positive, and add up to {n}")
         return self._block_size
 
-    def _build(self, A: Form) -> Form:
-        A = as_csr(A)
-        sizes = self._sizes(A)
+    def _build(self, operator: Form) -> Form:
+        distributed = operator.comm is not None
+        A = as_distributed_csr(operator)._own if distributed else as_csr(operator)
+        sizes = self._sizes(A, distributed)
         block = np.repeat(np.arange(len(sizes)), sizes)
         D = selected(A, block[row_numbers(A)] == block[A.indices])
         inverse: Form
-        if self._solver is None and sizes.max(initial=0) <= _LARGEST_DENSE:
+        if (self._solver is None and sizes.max(initial=0) <= _LARGEST_DENSE) or not len(sizes):
             inverse, replaced = _dense_inverses(D, sizes)
             cure, ready = replaced_pivots(replaced), inverse._tuned()
         else:
             old = self._inner and self._inner.kept.inverse
             ready = inverse = inverse_from(self._solver, D, "solver", old)
             cure = cures(inverse, "diagonal")
-        return Described(ready, counted(len(sizes), "block"), cure, inverse=ready)
+        M = spread_like(ready, operator)
+        return Described(M, counted(len(sizes), "block"), cure, inverse=ready)
 
 
 def block_jacobi(A: Any, block_size: Any = None, *, solver: Any = None) -> Preconditioner:
@@ -115,7 +121,8 @@ def block_jacobi(A: Any, block_size: Any = None, *, solver: Any = None) -> Preco
     A : square matrix with entries
     block_size : int or sequence of int, optional
         The rows in each block, where the last may be short; or the size of every block. By
-        default the unknowns per node if the pattern shows them, and otherwise 4.
+        default the unknowns per node if the pattern shows them, and otherwise 4. For a
+        distributed matrix these divide each rank's rows, which by default are one block.
     solver : function, optional
         Makes an approximate inverse of the block diagonal matrix, as `ilu` does. By default
         the blocks are solved exactly.

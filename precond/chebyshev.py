@@ -10,8 +10,10 @@ from operators import vectors
 from operators.checks import as_count
 from operators.composite import apply_any
 from operators.diagonal import Identity
+from operators.distributed.local import spread_like
 from operators.errors import NoEntriesError, NotPositiveDefiniteError
 from operators.form import Form
+from operators.ranks import collective, on_all_ranks
 from operators.scratch import Scratch
 from operators.symmetry import is_hermitian
 from precond.entries import snapshot
@@ -58,7 +60,7 @@ class _Polynomial(Form):
 
 def _estimate_bounds(A: Form, M: Form, degree: int) -> tuple[float, float, float]:
     """The ends of the spectrum nearest to and farthest from zero, and its half height."""
-    if is_hermitian(A) and is_hermitian(M):
+    if is_hermitian(A) and on_all_ranks(A.comm, is_hermitian(M)):
         low, high, error = hermitian_spectrum(A, M, _STEPS)
         near, far, height = *sorted((low, high), key=abs), 0.0
         if far and near / far < -0.01:
@@ -88,7 +90,7 @@ class Chebyshev(Preconditioner):
     def _build(self, A: Form) -> Form:
         M: Form = Identity(A.shape[0], A.dtype)
         if self._given is not None:
-            M = inverse_from(self._given, A, "M")._tuned()
+            M = spread_like(inverse_from(self._given, A, "M"), A)._tuned()
         else:
             with contextlib.suppress(NoEntriesError):
                 M = InverseDiagonal(A)
@@ -113,6 +115,7 @@ def _checked_bounds(bounds: Any) -> tuple[float, float, float]:
     return low, high, 0.0
 
 
+@collective
 def chebyshev(
     A: Any, *, degree: int = 4, M: Any = None, bounds: tuple[float, float] | None = None
 ) -> Preconditioner:

@@ -8,8 +8,10 @@ import numpy as np
 from operators.checks import require_finite
 from operators.convert import as_csr
 from operators.diagonal import Diagonal
+from operators.distributed.assembly import as_distributed_csr
 from operators.errors import NoEntriesError
 from operators.form import Form
+from operators.ranks import on_any_rank
 from precond.entries import row_sizes
 from precond.preconditioner import Preconditioner, replaced_pivots
 
@@ -22,11 +24,11 @@ class InverseDiagonal(Diagonal):
         require_finite(diagonal, "the diagonal of A")
         zeros = abs(diagonal) < np.finfo(diagonal.dtype).tiny
         self.replaced = int(np.count_nonzero(zeros))
-        if self.replaced:
+        if on_any_rank(A.comm, self.replaced):
             sizes = 1.0 if zeros.all() else abs(diagonal).max()
-            if A.comm is None:
-                with contextlib.suppress(NoEntriesError):
-                    sizes = row_sizes(as_csr(A))[zeros]
+            with contextlib.suppress(NoEntriesError):
+                rows = A if A.comm is None else as_distributed_csr(A).local_rows()
+                sizes = row_sizes(as_csr(rows))[zeros]
             diagonal[zeros] = sizes
         super().__init__(1 / diagonal)
 

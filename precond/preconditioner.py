@@ -6,6 +6,7 @@ from typing import Any, Self
 from operators.checks import require_square
 from operators.convert import as_operator
 from operators.form import Form
+from operators.ranks import Together
 from operators.wrapper import Wrapper
 
 
@@ -39,9 +40,10 @@ class Preconditioner(Wrapper):
         raise NotImplementedError
 
     def _install(self, A: Form) -> None:
-        if A.comm is None:
+        with Together(A.comm):
             require_square(A.shape, f"the {type(self).__name__} preconditioner")
-        self._wrap(self._build(A))
+            inner = self._build(A)
+        self._wrap(inner)
         self.comm = A.comm
 
     def update(self, A: Any) -> Self:
@@ -50,7 +52,11 @@ class Preconditioner(Wrapper):
         Work that depends on the pattern alone is kept while the pattern stays the same. If the
         update raises an error, the preconditioner is left as it was.
         """
-        self._install(as_operator(A, shape=self.shape))
+        with Together(self.comm):
+            A = as_operator(A, shape=self.shape)
+            if A.comm != self.comm:
+                raise ValueError(f"{A!r} is not spread over the same ranks as {self!r}")
+        self._install(A)
         return self
 
     def _tuned(self, adjoint: bool = False) -> Form:

@@ -7,14 +7,16 @@ import scipy.sparse as sp
 
 from operators.chain import Chain
 from operators.checks import as_count, as_vectors
-from operators.convert import as_csr
+from operators.convert import as_csr, as_operator
 from operators.csr import CSR
 from operators.diagonal import Identity
 from operators.form import Form
+from operators.ranks import collective, comm_of
+from precond.distributed.schwarz import DistributedSchwarz
 from precond.entries import Pattern, compressed, row_numbers, selected, sorted_rows
 from precond.parts import cures, inverse_from
 from precond.preconditioner import Described, Preconditioner, counted
-from precond.subdomains import checked_parts, neighbours, part_of_each_row
+from precond.subdomains import checked_parts, neighbours, part_of_each_row, piecewise_basis
 
 Array = np.ndarray
 
@@ -39,16 +41,6 @@ def _subdomain_matrices(A: CSR, members: CSR) -> CSR:
     wanted = part[row_numbers(rows)] * n + rows.indices
     places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
     return selected(compressed(rows.data, places, rows.indptr), keys[places] == wanted)
-
-
-def _coarse_basis(owners: Array, modes: Array) -> sp.csr_array:
-    """The modes cut into one piece for each subdomain, and made orthonormal there."""
-    order, pieces = np.argsort(owners, kind="stable"), []
-    for rows in np.split(order, np.cumsum(np.bincount(owners))[:-1]):
-        sizes = np.linalg.norm(modes[rows], axis=0)
-        U, s, _ = np.linalg.svd(modes[rows] / np.where(sizes, sizes, 1), full_matrices=False)
-        pieces.append(sp.coo_array(U[:, s > np.finfo(s.dtype).eps ** 0.5]))
-    return sp.block_diag(pieces, format="csr")[np.argsort(order)]
 
 
 class Schwarz(Preconditioner):
@@ -93,7 +85,7 @@ class Schwarz(Preconditioner):
     def _balanced(self, A: CSR, M: Form, owners: Array) -> tuple[Any, list[str]]:
         """A coarse correction both before and after M (Mandel, 1993)."""
         precision = np.result_type(A.dtype, 1j) if self._modes.dtype.kind == "c" else A.dtype
-        Z = sorted_rows(_coarse_basis(owners, self._modes).astype(precision))
+        Z = sorted_rows(piecewise_basis(owners, self._modes).astype(precision))
         ZH = Z._transposed(conjugate=True)
         AZ, ZHA = sorted_rows(A._view() @ Z._view()), sorted_rows(ZH._view() @ A._view())
         coarse = inverse_from(None, sorted_rows(ZH._view() @ AZ._view()), "the coarse level")
@@ -104,6 +96,7 @@ class Schwarz(Preconditioner):
         return Z @ coarse @ ZH + smoothed, phrases
 
 
+@collective
 def schwarz(
     A: Any,
     parts: Any = None,
@@ -118,6 +111,9 @@ def schwarz(
 
     Use it when `A` is too large to factor but its parts are not. Without a coarse level, the
     iterations grow with the number of parts. Memory: the factors of all subdomains.
+
+    Of a distributed matrix, each rank's rows are one subdomain. The coarse level then has up to
+    128 pieces on each rank, and ``solver=amg`` is handed `near_null_space` too.
 
     Parameters
     ----------
@@ -144,6 +140,11 @@ def schwarz(
     >>> precond.schwarz(operators.gallery.poisson((30, 30)), 9, coarse=True)
     <Schwarz 900x900 float64, additive, 9 subdomains, overlap 1, 9 coarse unknowns>
     """
+    if comm_of(A) is not None:
+        if parts is not None:
+            raise TypeError("parts has no use for a distributed matrix: each rank is a subdomain")
+        modes = near_null_space
+        return DistributedSchwarz(as_operator(A), overlap, restricted, coarse, modes, solver)
     A = as_csr(A)
     n = A.shape[0]
     modes = np.ones((n, 1)) if coarse else None

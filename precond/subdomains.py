@@ -33,3 +33,13 @@ def neighbours(A: CSR) -> sp.csr_array:
     """The pattern of A + Aᵀ + I, as booleans."""
     pattern = with_values(A, np.ones(A.nnz, bool))._view()
     return (pattern + pattern.T + sp.eye_array(A.shape[0], dtype=bool)).tocsr()
+
+
+def piecewise_basis(owners: np.ndarray, modes: np.ndarray) -> sp.csr_array:
+    """The modes cut into one piece for each subdomain, and made orthonormal there."""
+    order, pieces = np.argsort(owners, kind="stable"), []
+    for rows in np.split(order, np.cumsum(np.bincount(owners))[:-1]):
+        sizes = np.linalg.norm(modes[rows], axis=0)
+        U, s, _ = np.linalg.svd(modes[rows] / np.where(sizes, sizes, 1), full_matrices=False)
+        pieces.append(sp.coo_array(U[:, s > np.finfo(s.dtype).eps ** 0.5]))
+    return sp.block_diag(pieces, format="csr")[np.argsort(order)]

@@ -21,6 +21,7 @@ from krylov.linear.result import Result
 from krylov.reason import Reason
 from operators.errors import NotPositiveDefiniteError
 from operators.form import Form
+from operators.ranks import on_all_ranks
 
 NO_SOLUTION = "no solution exists"
 ROUNDING = "reached the rounding level"
@@ -163,10 +164,11 @@ class Ladder:
         if not tally.absorb(result, route.name, self._null_space, guard):
             return Reason.BREAKDOWN, "gave only rounding noise, as for a singular matrix"
         self._findings.indefinite |= result.reason is Reason.INDEFINITE_MATRIX
-        reason = Reason.STAGNATION if watch.stalled else result.reason
+        stalled = on_all_ranks(self.A.comm, watch.stalled)  # not where a callback has said stop
+        reason = Reason.STAGNATION if stalled else result.reason
         if tally.met:
             return Reason.CONVERGED, str(Reason.CONVERGED)
-        return reason, "too slow" if watch.stalled else str(reason)
+        return reason, "too slow" if stalled else str(reason)
 
     def _move_on(self) -> bool:
         """Renew an old set-up, or take the next route. False if there is none."""

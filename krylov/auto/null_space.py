@@ -6,6 +6,7 @@ import numpy as np
 
 from operators.checks import as_vectors
 from operators.form import Form
+from operators.ranks import Together
 from operators.space import space_for
 
 
@@ -13,9 +14,12 @@ class NullSpace:
     """An orthonormal basis of vectors that A annihilates."""
 
     def __init__(self, A: Form, vectors: Any) -> None:
-        columns = as_vectors(vectors, A.shape[1], "null_space")
-        columns = columns if columns.ndim == 2 else columns[:, None]
-        self._space = space = space_for(A, np.result_type(A.dtype, columns.dtype), 1)
+        with Together(A.comm) as ranks:
+            columns = as_vectors(vectors, A.shape[1], "null_space")
+            columns = columns if columns.ndim == 2 else columns[:, None]
+            ranks.promote(np.result_type(A.dtype, columns.dtype))
+            ranks.require_same(**{"the number of columns of null_space": columns.shape[1]})
+        self._space = space = space_for(A, ranks.dtype, 1)
         results = space_for(A, space.dtype)
         self._rows, eps = space.empty(columns.shape[1]), float(np.finfo(A.dtype).eps)
         for j, row in enumerate(self._rows):

@@ -8,6 +8,7 @@ from typing import Any
 import decomp
 import precond
 from krylov.auto.direct_routes import direct_route, factorizations, least_squares, substitution
+from krylov.auto.distributed_plan import distributed_routes
 from krylov.auto.request import Request
 from krylov.auto.route import Route
 from krylov.auto.sparse_plan import SparsePlan
@@ -17,6 +18,7 @@ from operators.errors import NoEntriesError
 from operators.form import Form
 from operators.full import Full
 from operators.periodic import Cyclic
+from operators.ranks import require_undivided
 from operators.semiseparable import BandSemiseparable
 
 AUTOMATIC = ("auto", "iterative", "direct")
@@ -27,6 +29,8 @@ _SMALL = 2000  # an operator of this order can be made dense and factored within
 
 def plan(traits: Traits, request: Request) -> Iterator[Route]:
     """The routes in order. Each is asked for only once the one before has failed."""
+    if request.method in ("direct", *FACTORIZATIONS):
+        require_undivided(traits.A)
     if request.method not in AUTOMATIC:
         yield _named(request)
     elif not traits.square:
@@ -67,7 +71,11 @@ def _preconditioned(method: str, why: str, request: Request, **fields: Any) -> R
 
 def _square(traits: Traits, request: Request) -> Iterator[Route]:
     A = traits.A
-    if request.may_factor:
+    if traits.spread_entries is not None:
+        yield from distributed_routes(traits, request)
+        return
+    may_factor = request.may_factor and A.comm is None
+    if may_factor:
         if isinstance(A, Cyclic | BandSemiseparable):
             yield direct_route("lu", "a structure with a solver in linear time", decomp.lu)
         elif isinstance(A, Full):
@@ -80,7 +88,7 @@ def _square(traits: Traits, request: Request) -> Iterator[Route]:
     if traits.entries is not None:
         yield from SparsePlan(traits.entries, traits, request)
         return
-    small = request.may_factor and traits.size <= _SMALL
+    small = may_factor and traits.size <= _SMALL
     if not (small or request.may_iterate):
         raise NoEntriesError(f"{A!r} has no entries to factor; use method='auto'")
     if request.may_iterate:

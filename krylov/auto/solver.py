@@ -17,6 +17,7 @@ from krylov.linear.result import Result
 from operators.checks import as_vectors, require_choice
 from operators.convert import as_operator
 from operators.errors import ConvergenceWarning, warn
+from operators.ranks import Together, collective
 from operators.space import space_for
 
 _ADVICE = {
@@ -52,6 +53,7 @@ class Solver:
 
     _expected_solves = 10
 
+    @collective
     def __init__(
         self,
         A: Any,
@@ -75,8 +77,10 @@ class Solver:
         self._warm_start = warm_start
         self._last: Any = None
         A = as_operator(A)
+        self._comm = A.comm
         if near_null_space is not None:
-            near_null_space = as_vectors(near_null_space, A.shape[1], "near_null_space")
+            with Together(A.comm):
+                near_null_space = as_vectors(near_null_space, A.shape[1], "near_null_space")
         request = Request(method, M, options, near_null_space, self._expected_solves)
         self._ladder = Ladder(A, request, null_space)
         if method not in AUTOMATIC or M is not None:  # so that a bad choice is refused at once
@@ -88,6 +92,7 @@ class Solver:
         route = self._ladder.stage.route
         return f"{route.name} ({route.why})"
 
+    @collective
     def solve(
         self,
         b: Any,
@@ -136,7 +141,11 @@ class Solver:
         A factorization is renewed, keeping its analysis. A preconditioner is kept until solves
         take half as many steps again as when it was new. Returns this solver.
         """
-        self._ladder.update(as_operator(A, shape=self._ladder.A.shape))
+        with Together(self._comm):
+            A = as_operator(A, shape=self._ladder.A.shape)
+            if A.comm != self._comm:
+                raise ValueError(f"{A!r} is not spread over the same ranks as {self._ladder.A!r}")
+        self._ladder.update(A)
         return self
 
     def __repr__(self) -> str:
@@ -169,6 +178,7 @@ class _OneShot(Solver):
     _expected_solves = 1
 
 
+@collective
 def solve(
     A: Any,
     b: Any,

@@ -8,9 +8,11 @@ from operators.block import Block
 from operators.chain import Chain
 from operators.convert import as_csr
 from operators.csr import CSR
+from operators.distributed.assembly import as_distributed_csr
 from operators.errors import NoEntriesError
 from operators.form import Form
 from operators.full import Full
+from operators.ranks import on_all_ranks, on_any_rank
 from operators.semiseparable import BandSemiseparable
 from operators.space import space_for
 from operators.sums import Sum
@@ -36,6 +38,8 @@ class Traits:
         self.A, self.eps = A, float(np.finfo(A.dtype).eps)
         self.size = space_for(A, A.dtype).size
         self.square = self.size == space_for(A, A.dtype, 1).size
+        if self.square and on_any_rank(A.comm, A.shape[0] != A.shape[1]):
+            raise ValueError("a square distributed matrix must split its columns like its rows")
 
     @cached_property
     def entries(self) -> CSR | None:
@@ -46,10 +50,18 @@ class Traits:
             return None
 
     @cached_property
+    def spread_entries(self) -> Form | None:
+        """The same for a matrix whose rows are spread over MPI ranks."""
+        try:
+            return None if self.A.comm is None else as_distributed_csr(self.A)
+        except NoEntriesError:
+            return None
+
+    @cached_property
     def _stored(self) -> Form:
         if isinstance(self.A, Full) or hasattr(self.A, "_equals_transpose"):
             return self.A
-        return self.entries or _Applied(self.A)
+        return self.entries or self.spread_entries or _Applied(self.A)
 
     @cached_property
     def hermitian(self) -> bool:
@@ -67,10 +79,11 @@ class Traits:
     @cached_property
     def diagonal_sign(self) -> int:
         """1 or -1 if the whole diagonal is real and of that sign, as for a definite matrix."""
-        d = self.diagonal
-        if d.dtype.kind == "c" and (abs(d.imag) > 100 * self.eps * abs(d.real)).any():
-            return 0
-        return int((d.real > 0).all()) - int((d.real < 0).all())
+        d, comm = self.diagonal, self.A.comm
+        real = d.dtype.kind == "f" or (abs(d.imag) <= 100 * self.eps * abs(d.real)).all()
+        return sum(
+            sign * on_all_ranks(comm, real and (sign * d.real > 0).all()) for sign in (1, -1)
+        )
 
     @cached_property
     def annihilates_constants(self) -> bool:
@@ -78,7 +91,7 @@ class Traits:
         if not self.square or self.size < 2 or isinstance(self._stored, _Applied):
             return False
         sums = self.A.matvec(np.ones(self.A.shape[1], self.A.dtype))
-        return bool((abs(sums) <= 16 * self.eps * abs(self.diagonal)).all())
+        return on_all_ranks(self.A.comm, (abs(sums) <= 16 * self.eps * abs(self.diagonal)).all())
 
     def character(self) -> tuple[object, ...]:
         """What a route takes for granted, and could not find out by failing."""

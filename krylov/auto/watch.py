@@ -27,6 +27,7 @@ class Watch:
         self._targets, self._offset, self._callback = np.atleast_1d(targets), offset, callback
         self._lowest: dict[int, list[float]] = defaultdict(list)
         self.stalled = False
+        self.unanimous = callback is None  # so MPI ranks need not compare their answers
 
     def __call__(self, step: Step) -> bool:
         if self._callback is not None:

@@ -101,7 +101,7 @@ class Group:
         own, self._failure = self._failure, None
         reports = self._allgather(None if own is None else _portable(own))
         rank, error = next((rank, e) for rank, e in enumerate(reports) if e is not None)
-        error = own if rank == self.rank else error
+        error = own if own is not None and rank == self.rank else error
         if self.size > 1 and any(str(other) != str(error) for other in reports):
             error.add_note(f"Raised on rank {rank} of {self.size}, in terms of its own rows.")
         self._announced = error

@@ -42,11 +42,6 @@ class Halo:
             {rank: ghosts[run] - starts[rank] for rank, run in self._owners.items()}
         )
 
-    @property
-    def neighbours(self) -> int:
-        """The number of ranks that this one talks to."""
-        return len(self._owners.keys() | self._wanted.keys())
-
     def _buffers(self, x: Array) -> tuple[Array, list[tuple[int, Array]], list[tuple[int, Array]]]:
         like = self._scratch.like
         values = like(x, len(self.ghosts), "ghosts")

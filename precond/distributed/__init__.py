@@ -1,0 +1,1 @@
+"""Domain decomposition in which the subdomains are the rows of MPI ranks."""
