@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from krylov.eigen.eigs import eigs
     from krylov.eigen.eigsh import eigsh
     from krylov.eigen.golub_kahan import GolubKahan
-    from krylov.eigen.interval import count_eigenvalues, eigsh_interval
+    from krylov.eigen.interval import eigsh_interval
     from krylov.eigen.iteration import inverse_iteration, power_iteration, subspace_iteration
     from krylov.eigen.lanczos import Lanczos
     from krylov.eigen.lobpcg import lobpcg

@@ -133,30 +133,6 @@ class _Slicer:
         return pairs if last or self._inside(pairs, low, high).all() else None
 
 
-def count_eigenvalues(A: Any, interval: Any, *, M: Any = None) -> int:
-    """How many eigenvalues of a Hermitian problem lie in a closed interval, copies included.
-
-    Use it to size a computation, or to check that another has missed nothing. It takes the
-    inertia of two factorizations, and their memory in turn. An eigenvalue within rounding of
-    an end counts as inside.
-
-    Parameters
-    ----------
-    A : matrix with entries
-    interval : pair of float
-        Without M, an end may be infinite.
-    M : matrix with entries, optional
-        Positive semidefinite.
-
-    Examples
-    --------
-    >>> import krylov
-    >>> krylov.count_eigenvalues(krylov.operators.gallery.poisson((30, 30)), (4, 4))
-    30
-    """
-    return _Slicer(Problem(A, M, True, Monitor("count_eigenvalues")), interval).count
-
-
 def eigsh_interval(
     A: Any,
     interval: Any,
@@ -178,8 +154,12 @@ def eigsh_interval(
 
     Parameters
     ----------
-    A, interval, M
-        As for `count_eigenvalues`.
+    A : matrix with entries
+    interval : pair of float
+        An eigenvalue within rounding of an end counts as inside. Without M, an end may be
+        infinite. `decomp.eigenvalue_count` tells beforehand how many there are.
+    M : matrix with entries, optional
+        Positive semidefinite.
     rtol, atol, maxiter, seed, callback, progress
         As for `eigsh`. The callback sees one slice at a time.
 

@@ -23,7 +23,6 @@ from tests.krylov.eigen.problems import (
 def test_a_grid_with_copies(interval):
     A, values = grid(20, 20)
     expected = values[(values >= interval[0] - 1e-12) & (values <= interval[1] + 1e-12)]
-    assert krylov.count_eigenvalues(A, interval) == len(expected)
     pairs = krylov.eigsh_interval(A, interval)
     assert pairs.vectors.shape == (400, len(expected))
     assert_solves(pairs, A, expected)
@@ -60,12 +59,12 @@ def test_failure_keeps_the_certified_count():
 def test_bad_input():
     A = grid(20, 20)[0]
     with pytest.raises(ValueError, match="low <= high"):
-        krylov.count_eigenvalues(A, (2, 1))
+        krylov.eigsh_interval(A, (2, 1))
     with pytest.raises(TypeError, match="two real numbers"):
-        krylov.count_eigenvalues(A, 2)
+        krylov.eigsh_interval(A, 2)
     with pytest.raises(ValueError, match="finite"):
-        krylov.count_eigenvalues(A, (0, np.inf), M=A)
+        krylov.eigsh_interval(A, (0, np.inf), M=A)
     with pytest.raises(operators.NoEntriesError, match="use eigsh"):
         krylov.eigsh_interval(matrix_free(A), (0, 1))
     with pytest.raises(np.linalg.LinAlgError, match="semidefinite"):
-        krylov.count_eigenvalues(A, (0, 1), M=diagonal(np.resize([1, -1], 400)))
+        krylov.eigsh_interval(A, (0, 1), M=diagonal(np.resize([1, -1], 400)))
