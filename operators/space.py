@@ -12,6 +12,7 @@ from operators.form import Form
 Array = np.ndarray
 
 _ALIGNMENT = 64
+_MARGIN = 128
 
 
 class VectorSpace:
@@ -42,7 +43,11 @@ class VectorSpace:
     def empty(self, *leading: int) -> Array:
         """A new vector, or with a count, a basis with that many rows."""
         if self.length < 512:
-            return np.empty((*leading, self.length), self.dtype)
+            # A kernel takes its scalar loop, and so sums in another order, if two arrays start
+            # close together. Margins keep the heap's layout from deciding that.
+            count = math.prod(leading) * self.length
+            padded = np.empty(count + 2 * _MARGIN, self.dtype)
+            return padded[_MARGIN : _MARGIN + count].reshape(*leading, self.length)
         # Vector loads that straddle cache lines cost up to twice as much.
         size = math.prod(leading) * self.length * self.dtype.itemsize
         raw = np.empty(size + _ALIGNMENT, np.uint8)
