@@ -5,6 +5,7 @@ beside the package, or in NUMBA_CACHE_DIR if that is set, and serves one kind of
 """
 
 import argparse
+import tempfile
 import time
 import warnings
 from collections.abc import Iterator
@@ -80,6 +81,15 @@ def _direct(dtype: str) -> None:
             factor(A).solve(np.ones(A.shape[0], dtype))
             _solve(A)
     _solve(gallery.poisson((100,)).astype(dtype))
+    # Zeros on the diagonal call for a matching.
+    scattered = sp.random_array((60, 60), density=0.2, rng=0) + sp.eye_array(60, format="csr")[::-1]
+    _solve(sp.csr_array(scattered, dtype=dtype))
+
+
+def _files(dtype: str) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        krylov.write_matrix(f"{folder}/A.mtx", operators.gallery.poisson((12, 12)).astype(dtype))
+        krylov.read_matrix(f"{folder}/A.mtx")
 
 
 def _eigen(dtype: str) -> None:
@@ -97,6 +107,7 @@ _PARTS = {
     "multigrid": _multigrid,
     "direct": _direct,
     "eigen": _eigen,
+    "files": _files,
 }
 
 
@@ -128,4 +139,4 @@ def run(arguments: argparse.Namespace) -> None:
             with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
                 _PARTS[part](dtype)
             print(f"{duration(time.perf_counter() - start):>8}")
-    print(f"The compiled code is in {printable(span.stats.cache_path)} and the folders like it.")
+    print(f"The code is cached in {printable(span.stats.cache_path)} and folders like it.")

@@ -57,7 +57,7 @@ class Case:
         self.given = np.asarray(A) if isinstance(A, list | tuple) else A
         self.A = as_operator(A)
         if self.A.comm is not None:
-            raise ValueError("compare runs in one process, and takes no distributed matrix")
+            raise TypeError("a study runs in one process, and takes no distributed operator")
         self.traits, origin = Traits(self.A), "given"
         if solution is not None:
             solution = _one_vector(solution, self.A.shape[1], "solution")
