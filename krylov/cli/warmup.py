@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import krylov
-from krylov import decomp, eigen, operators, precond
+from krylov import decomp, eigen, operators, precond, reorder
 from krylov.study.text import duration, printable
 from operators.jit import span
 
@@ -83,7 +83,7 @@ def _direct(dtype: str) -> None:
     _solve(gallery.poisson((100,)).astype(dtype))
     # Zeros on the diagonal call for a matching.
     scattered = sp.random_array((60, 60), density=0.2, rng=0) + sp.eye_array(60, format="csr")[::-1]
-    _solve(sp.csr_array(scattered, dtype=dtype))
+    reorder.matching(sp.csr_array(scattered, dtype=dtype))
 
 
 def _files(dtype: str) -> None:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from decomp import sparse
+import decomp
 from krylov.auto.cost import Costs
 from krylov.auto.traits import Traits
 from operators.csr import CSR
@@ -24,7 +24,7 @@ def factoring_seconds(traits: Traits, kind: str, trifle: float) -> float:
     if kind != "qr" and (guess := Costs(A, kind != "lu", 1).direct / 1e9) < trifle:
         return guess
     try:
-        return sparse.analyze(A, kind).flops / _FLOPS_PER_SECOND
+        return decomp.analyze(A, kind).flops / _FLOPS_PER_SECOND
     except TooLargeError:
         return math.inf
     except np.linalg.LinAlgError:  # singular by its pattern, as the factorization will soon say
