@@ -82,8 +82,7 @@ def _direct(dtype: str) -> None:
             _solve(A)
     _solve(gallery.poisson((100,)).astype(dtype))
     # Zeros on the diagonal call for a matching.
-    scattered = sp.random_array((60, 60), density=0.2, rng=0) + sp.eye_array(60, format="csr")[::-1]
-    reorder.matching(sp.csr_array(scattered, dtype=dtype))
+    reorder.matching(np.random.default_rng(0).random((100, 100)).astype(dtype))
 
 
 def _files(dtype: str) -> None:
