@@ -36,7 +36,7 @@ def group_of(comm: Any) -> Group:
 
 def comm_of(A: Any) -> Any:
     """The communicator that a user's operator declares, or None."""
-    return getattr(A, "comm", None)
+    return getattr(A, "comm", None) if hasattr(A, "matvec") else None
 
 
 class Together:

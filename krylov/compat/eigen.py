@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from krylov.compat.eigen_arguments import as_seed, no_convergence, steps_for
 from krylov.compat.eigen_lobpcg import lobpcg
 from krylov.compat.eigen_svds import svds
+from krylov.compat.serial import require_serial
 from krylov.eigen.driver import solve
 from krylov.eigen.eigsh import Route
 from krylov.eigen.monitor import Monitor, warn_if_failed
@@ -163,6 +164,7 @@ def _part_transform(
 
 
 def _order(A: Any, name: str) -> int:
+    require_serial(A)
     shape = A.shape if hasattr(A, "shape") else as_operator(A).shape
     return require_square(shape if len(shape) == 2 else as_operator(A).shape, name)
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from krylov.compat.serial import require_serial
 from krylov.eigen.lobpcg import minimize
 from krylov.eigen.monitor import Monitor
 from krylov.eigen.problem import Problem
@@ -33,6 +34,7 @@ def _operator(A: Any, X: np.ndarray, name: str) -> Form | None:
         return MatrixFree(lambda x: _in_double(A(x[:, None])), shape, dtype=dtype)
     if A is None:
         return None
+    require_serial(A)
     form = as_operator(_in_double(A), shape, name=name)
     if np.finfo(form.dtype).eps > np.finfo(X.dtype).eps and name == "A":
         form = Scaled(form, 1.0)

@@ -7,6 +7,7 @@ import numpy as np
 
 from krylov.compat.eigen_arguments import as_seed, no_convergence, steps_for
 from krylov.compat.eigen_lobpcg import lobpcg
+from krylov.compat.serial import require_serial
 from krylov.eigen.monitor import Monitor, warn_if_failed
 from krylov.eigen.result import EigenResult
 from krylov.eigen.search import basis_size
@@ -75,6 +76,7 @@ def svds(
     solver = str(solver).lower()
     if solver not in _SOLVERS:
         raise ValueError(f"solver must be one of {_SOLVERS}.")
+    require_serial(A)
     A = _as_matrix(A)
     n = min(A.shape)
     if int(k) != k or not 0 < k < n + (solver == "propack"):

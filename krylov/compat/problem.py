@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from krylov.compat.serial import require_serial
 from krylov.linear.driver import Driver
 from krylov.linear.problem import Controls, as_right_hand_side
 from krylov.linear.solve import Solve
@@ -22,6 +23,7 @@ Outcome = tuple[Array, int]
 
 def as_matrix(A: Any, name: str = "A", shape: Any = None) -> Form:
     """An operator, without the wrapping that SciPy's own `LinearOperator` classes add."""
+    require_serial(A)
     if type(A).__name__ == "MatrixLinearOperator":
         A = A.A
     if isinstance(A, np.ndarray) and A.ndim < 2:
@@ -77,6 +79,7 @@ class Problem:
     ) -> None:
         self.rtol, self.atol = _tolerance(rtol, "rtol"), _tolerance(atol, "atol")
         shape = getattr(A, "shape", ())
+        require_serial(A)
         self.n = n = require_square(shape if len(shape) == 2 else as_matrix(A).shape, "this solver")
         self.b, self.hopeless = as_vector(b, n, "b"), False
         if isinstance(x0, str) and x0 != "Mb":

@@ -12,6 +12,7 @@ from krylov.eigen.schur import Order, Schur, hessenberg_rotation, ordered_schur
 from operators.checks import as_count, require_square
 from operators.convert import as_operator
 from operators.form import Form
+from operators.ranks import Together
 from operators.space import space_for
 
 Array = np.ndarray
@@ -52,8 +53,9 @@ class Arnoldi(Process):
 
     def __init__(self, A: Any, v0: Any = None, *, M: Any = None, seed: int = 0) -> None:
         A = as_operator(A)
-        v0 = as_start(v0, require_square(A.shape, type(self).__name__))
-        M = None if M is None else as_operator(M, A.shape, name="M")._tuned()
+        with Together(A.comm):
+            v0 = as_start(v0, require_square(A.shape, type(self).__name__))
+            M = None if M is None else as_operator(M, A.shape, name="M")._tuned()
         space = space_for(A, working_dtype([A, M], v0))
         self._attach(A._tuned(), Geometry(space, M, as_count(seed, "seed")), 0, v0)
 

@@ -20,7 +20,7 @@ Array = np.ndarray
 
 def as_block(X: Any, length: int, name: str) -> Array:
     """The columns that a user gave, as rows."""
-    return np.empty((0, length)) if X is None else as_vectors(X, length, name).reshape(length, -1).T
+    return np.empty((0, length)) if X is None else np.atleast_2d(as_vectors(X, length, name).T)
 
 
 def as_preconditioner(problem: Problem, preconditioner: Any) -> Form | None:

@@ -14,12 +14,14 @@ from krylov.eigen.rows import gram
 from krylov.eigen.schur import hermitian_schur, ordered_schur
 from krylov.eigen.transform import Transform
 from operators.checks import as_count, require_choice
+from operators.ranks import collective
 
 Array = np.ndarray
 
 _KEPT, _LARGEST = 10, 24  # the search space after and before a restart
 
 
+@collective
 def jacobi_davidson(
     A: Any,
     k: int = 6,

@@ -12,8 +12,10 @@ from krylov.eigen.selection import GENERAL_CHOICES
 from krylov.eigen.shift_invert import MODES, require_mode
 from krylov.eigen.spectral import choose_transform
 from operators.checks import require_choice
+from operators.ranks import collective
 
 
+@collective
 def eigs(
     A: Any,
     k: int = 6,

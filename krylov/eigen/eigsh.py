@@ -18,10 +18,12 @@ from krylov.eigen.shift_invert import MODES, require_mode
 from krylov.eigen.spectral import as_inverse, below_the_spectrum, choose_transform, direct
 from krylov.eigen.transform import Transform
 from operators.checks import require_choice
+from operators.ranks import collective
 
 Array = np.ndarray
 
 
+@collective
 def eigsh(
     A: Any,
     k: int = 6,

@@ -12,6 +12,7 @@ from krylov.eigen.schur import Order, Schur
 from operators.checks import as_count
 from operators.convert import as_operator
 from operators.form import Form
+from operators.ranks import Together
 from operators.space import space_for
 
 Array = np.ndarray
@@ -51,7 +52,8 @@ class GolubKahan(Process):
 
     def __init__(self, A: Any, v0: Any = None, *, seed: int = 0) -> None:
         A = as_operator(A)
-        v0 = as_start(v0, A.shape[1])
+        with Together(A.comm):
+            v0 = as_start(v0, A.shape[1])
         right = Geometry(space_for(A, working_dtype([A], v0), 1), None, as_count(seed, "seed"))
         self._attach(A._tuned(adjoint=True), right, 0, v0)
 

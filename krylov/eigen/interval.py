@@ -16,6 +16,7 @@ from krylov.eigen.spectral import Inverted
 from krylov.reason import Reason
 from operators.convert import as_csr
 from operators.errors import NoEntriesError, NotPositiveDefiniteError, SingularMatrixError
+from operators.ranks import require_undivided
 
 Array = np.ndarray
 
@@ -28,6 +29,7 @@ class _Slicer:
 
     def __init__(self, problem: Problem, interval: Any) -> None:
         self.problem, A, M = problem, problem.given_A, problem.given_M
+        require_undivided(A)
         if not (has_entries(A) and has_entries(M or A)):
             raise NoEntriesError(
                 "counting eigenvalues needs a factorization, and so the entries of A and M; "

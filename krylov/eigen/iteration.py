@@ -13,6 +13,7 @@ from krylov.eigen.schur import hermitian_schur, ordered_schur
 from krylov.eigen.spectral import choose_transform
 from krylov.eigen.transform import Transform
 from operators.checks import as_count
+from operators.ranks import collective
 
 Array = np.ndarray
 
@@ -69,6 +70,7 @@ def _run(
     return warn_if_failed(monitor.result(pairs, monitor.label), advice)
 
 
+@collective
 def power_iteration(
     A: Any,
     *,
@@ -101,6 +103,7 @@ def power_iteration(
     return _run(monitor, A, M, 1, 1, None, None, v0)
 
 
+@collective
 def inverse_iteration(
     A: Any,
     sigma: complex = 0.0,
@@ -135,6 +138,7 @@ def inverse_iteration(
     return _run(monitor, A, M, 1, 1, as_shift(sigma), inverse, v0)
 
 
+@collective
 def subspace_iteration(
     A: Any,
     k: int = 6,

@@ -16,12 +16,14 @@ from krylov.eigen.result import EigenResult, Pairs
 from krylov.eigen.rows import gram
 from operators.checks import require_choice
 from operators.form import Form
+from operators.ranks import Together, collective
 
 Array = np.ndarray
 
 _REFRESH = 50  # steps after which products that were updated by recurrence are formed anew
 
 
+@collective
 def lobpcg(
     A: Any,
     k: int | None = None,
@@ -95,7 +97,11 @@ def minimize(
 ) -> Pairs:
     """The pairs for the arguments of `lobpcg`, ascending, from a block of `width`."""
     length, size = problem.space.length, problem.space.size
-    guesses, Y = as_block(x0, length, "x0"), as_block(constraints, length, "constraints")
+    with Together(problem.space.comm) as ranks:
+        guesses, Y = as_block(x0, length, "x0"), as_block(constraints, length, "constraints")
+        ranks.require_same(
+            **{"the numbers of columns of x0 and constraints": (len(guesses), len(Y))}
+        )
     k = as_wanted_count((len(guesses) or 6) if k is None else k, size)
     T = as_preconditioner(problem, preconditioner)
     # Spare vectors speed up the last wanted ones, and find what the guesses lack.

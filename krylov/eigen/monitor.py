@@ -11,6 +11,7 @@ from krylov.reason import Reason
 from operators.checks import as_count, as_tolerance
 from operators.errors import ConvergenceWarning, warn
 from operators.form import Form
+from operators.ranks import consult, on_any_rank
 from operators.space import VectorSpace
 
 Array = np.ndarray
@@ -67,6 +68,7 @@ class Monitor:
         self.maxiter = max(10_000, 10 * space.size) if self._maxiter is None else self._maxiter
         self._goal = max(self.rtol, self.eps)
         self._progress = self._progress and space.rank == 0
+        self._voters = space.comm if on_any_rank(space.comm, self._callback is not None) else None
 
     @property
     def remaining(self) -> int:
@@ -79,13 +81,17 @@ class Monitor:
             level = self._goal * float(np.exp(np.log(excess).mean()))
             self._bar = self._bar or ProgressBar(self.label, max(level, 1.0), self._goal)
             self._bar.show(self.iterations, level)
-        if self._callback is not None:
-            try:
-                answer = self._callback(EigenStep(self.iterations, values.copy(), residuals.copy()))
-            except StopIteration:
-                answer = True
-            if answer is True or answer is np.True_:
-                self.stopped = Reason.CALLBACK
+        if consult(self._voters, lambda _: self._ask(values, residuals)):
+            self.stopped = Reason.CALLBACK
+
+    def _ask(self, values: Array, residuals: Array) -> bool:
+        if self._callback is None:
+            return False
+        try:
+            answer = self._callback(EigenStep(self.iterations, values.copy(), residuals.copy()))
+        except StopIteration:
+            return True
+        return answer is True or answer is np.True_
 
     def must_stop(self) -> bool:
         """Whether a method with work left to do has to end."""

@@ -21,7 +21,8 @@ from krylov.eigen.transform import Transform
 from operators.checks import require_choice, require_square
 from operators.convert import as_operator
 from operators.errors import SingularMatrixError
-from operators.form import Form
+from operators.form import Form, shared_comm
+from operators.ranks import Together, collective
 from operators.space import VectorSpace, space_for
 
 Array = np.ndarray
@@ -89,9 +90,10 @@ class _Polynomial:
 
     def __init__(self, coefficients: Any, sigma: Any, monitor: Monitor) -> None:
         self.given = [as_operator(A, name=f"coefficient {j}") for j, A in enumerate(coefficients)]
-        if len(self.given) < 2 or len({A.shape for A in self.given}) > 1:
-            raise ValueError("polyeig needs at least two coefficients, all of one shape")
-        require_square(self.given[0].shape, "polyeig")
+        with Together(shared_comm(*self.given)):
+            if len(self.given) < 2 or len({A.shape for A in self.given}) > 1:
+                raise ValueError("polyeig needs at least two coefficients, all of one shape")
+            require_square(self.given[0].shape, "polyeig")
         self.degree, self.monitor = len(self.given) - 1, monitor
         self.space = space_for(self.given[0], working_dtype([*self.given], sigma))
         monitor.fit(self.space)
@@ -157,6 +159,7 @@ class _Polynomial:
         return space.norm(r), max(self.monitor.rtol * sum(sizes[1:]), self.monitor.atol, rounding)
 
 
+@collective
 def polyeig(
     coefficients: Any,
     k: int = 6,

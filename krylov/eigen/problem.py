@@ -15,9 +15,11 @@ from krylov.eigen.rows import gram, projection, rotate
 from krylov.eigen.schur import schur_eigenvectors
 from operators.checks import as_count, require_square
 from operators.convert import as_operator
+from operators.distributed.local import spread_like
 from operators.errors import NotPositiveDefiniteError
 from operators.form import Form
 from operators.full import Full
+from operators.ranks import Together
 from operators.space import VectorSpace, space_for
 from operators.symmetry import is_hermitian
 from operators.threads import serial_blas
@@ -89,8 +91,10 @@ class Problem:
         self, A: Any, M: Any, hermitian: bool | None, monitor: Monitor, *extras: Any
     ) -> None:
         self.given_A = A = as_operator(A)
-        require_square(A.shape, monitor.label)
-        self.given_M = M = None if M is None else as_operator(M, A.shape, name="M")
+        with Together(A.comm):
+            require_square(A.shape, monitor.label)
+            M = None if M is None else spread_like(as_operator(M, A.shape, name="M"), A)
+        self.given_M = M
         self.space = space_for(A, working_dtype([A, M], *extras))
         if self.space.size == 0:
             raise ValueError(f"{monitor.label} needs a matrix that is not empty")
@@ -126,7 +130,8 @@ class Problem:
 
     def start_vector(self, v0: Any) -> Array | None:
         """The user's start vector, checked and made safe."""
-        return with_noise(self.geometry, as_start(v0, self.space.length))
+        with Together(self.space.comm):
+            return with_noise(self.geometry, as_start(v0, self.space.length))
 
     def allowed(self, values: Any, mass_norms: Any, norms: Any, units: float = ROUNDING) -> Any:
         """The residuals that pass, given each ‖M·x‖ and ‖x‖."""

@@ -9,7 +9,8 @@ from krylov.eigen.geometry import Geometry
 from krylov.eigen.rows import new_rows, rotate
 from krylov.eigen.schur import Order, Schur
 from operators.checks import as_count, as_numbers, as_vectors, require_finite
-from operators.form import Form
+from operators.form import Form, shared_comm
+from operators.ranks import Together
 
 Array = np.ndarray
 
@@ -26,8 +27,11 @@ def as_start(v0: Any, length: int, name: str = "v0") -> Array | None:
 
 def working_dtype(operators: list[Form | None], *extras: Any) -> np.dtype:
     """The operators' common dtype, made complex if a start vector or a shift is."""
-    dtype = np.result_type(*(A.dtype for A in operators if A is not None))
-    return np.promote_types(dtype, np.complex64) if any(map(np.iscomplexobj, extras)) else dtype
+    given = [A for A in operators if A is not None]
+    dtypes = [A.dtype for A in given] + [np.dtype(np.complex64)] * any(map(np.iscomplexobj, extras))
+    with Together(shared_comm(*given)) as ranks:
+        ranks.promote(np.result_type(*dtypes))
+    return ranks.dtype
 
 
 def read_only(array: Array) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 
 from operators.checks import require_memory
 from operators.form import Form
+from operators.ranks import Together
 from operators.space import VectorSpace
 
 Array = np.ndarray
@@ -14,8 +15,9 @@ _STRIP_BYTES = 1 << 18  # a strip and its image stay in the second-level cache
 def new_rows(space: VectorSpace, count: int) -> Array:
     """Room for `count` vectors, or an error if the machine has none."""
     size = count * space.length * space.dtype.itemsize
-    require_memory(size, f"a basis of {count:,} vectors", "lower k or ncv")
-    return space.empty(count)
+    with Together(space.comm):
+        require_memory(size, f"a basis of {count:,} vectors", "lower k or ncv")
+        return space.empty(count)
 
 
 def rotate(V: Array, Q: Array, out: Array | None = None) -> None:

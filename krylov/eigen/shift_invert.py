@@ -11,6 +11,7 @@ from operators.checks import as_tolerance, require_square
 from operators.convert import as_operator
 from operators.diagonal import Identity
 from operators.form import Form
+from operators.ranks import Together
 from operators.space import space_for
 from operators.symmetry import is_hermitian
 from operators.wrapper import Wrapper
@@ -67,8 +68,9 @@ class ShiftInvert(Wrapper):
         rtol: float = 1e-10,
     ) -> None:
         A, self.sigma, rtol = as_operator(A), as_shift(sigma), as_tolerance(rtol, "rtol")
-        n = require_square(A.shape, type(self).__name__)
-        M = None if M is None else as_operator(M, A.shape, name="M")
+        with Together(A.comm):
+            n = require_square(A.shape, type(self).__name__)
+            M = None if M is None else as_operator(M, A.shape, name="M")
         require_mode(self._mode, self.sigma)
         if inverse is None:
             space = space_for(A, A.dtype if M is None else np.result_type(A.dtype, M.dtype))

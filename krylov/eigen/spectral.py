@@ -22,8 +22,10 @@ from krylov.eigen.shift_invert import MODES
 from krylov.eigen.transform import Transform
 from operators.chain import Chain
 from operators.convert import as_operator
+from operators.distributed.local import spread_like
 from operators.errors import NotPositiveDefiniteError, SingularMatrixError
 from operators.form import Form
+from operators.ranks import Together
 
 Array = np.ndarray
 
@@ -36,7 +38,9 @@ def as_inverse(problem: Problem, inverse: Any, name: str = "inverse") -> Form | 
     """A user's inverse as an operator that suits the problem's vectors."""
     if inverse is None:
         return None
-    inverse = as_operator(inverse, problem.A.shape, problem.space.dtype, name=name)
+    with Together(problem.A.comm):
+        inverse = as_operator(inverse, problem.A.shape, problem.space.dtype, name=name)
+        inverse = spread_like(inverse, problem.A)
     if not np.can_cast(inverse.dtype, problem.space.dtype):
         return Narrowed(inverse, problem.space.dtype)
     return inverse

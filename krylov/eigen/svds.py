@@ -22,6 +22,7 @@ from operators.checks import require_choice
 from operators.convert import as_operator
 from operators.errors import SingularMatrixError
 from operators.form import Form
+from operators.ranks import Together, collective
 from operators.space import space_for
 
 Array = np.ndarray
@@ -29,6 +30,7 @@ Array = np.ndarray
 _WHOLE = 1000  # up to this many columns, a basis of the whole space is the surest way
 
 
+@collective
 def svds(
     A: Any,
     k: int = 6,
@@ -107,7 +109,8 @@ class Triplets:
         self.k, self.which, self.monitor = as_wanted_count(k, space.size), which, monitor
         self.given_ncv, self.ncv = ncv, basis_size(ncv, self.k, space.size)
         monitor.fit(space)
-        self.start = with_noise(self.right, as_start(v0, space.length))
+        with Together(A.comm):
+            self.start = with_noise(self.right, as_start(v0, space.length))
         self.norm = float(
             np.linalg.norm(GolubKahan._on(self.A, self.right, 3, None).extend(3).matrix, 2)
         )

@@ -12,6 +12,7 @@ from krylov.eigen.qr_steps import one_of_each_pair, shift_factor
 from krylov.eigen.rows import rotate
 from operators.checks import as_count, require_square
 from operators.convert import as_operator
+from operators.ranks import Together
 from operators.space import space_for
 
 Array = np.ndarray
@@ -67,8 +68,9 @@ class TwoSidedLanczos(Process):
 
     def __init__(self, A: Any, v0: Any = None, w0: Any = None, *, seed: int = 0) -> None:
         A = as_operator(A)
-        n = require_square(A.shape, "TwoSidedLanczos")
-        v0, w0 = as_start(v0, n), as_start(w0, n, "w0")
+        with Together(A.comm):
+            n = require_square(A.shape, "TwoSidedLanczos")
+            v0, w0 = as_start(v0, n), as_start(w0, n, "w0")
         space = space_for(A, working_dtype([A], v0, w0))
         self._A = A._tuned(adjoint=True)
         self._open(Geometry(space, None, as_count(seed, "seed")), space.scalar, 0, v0)

@@ -14,6 +14,7 @@ from krylov.linear.system import Cycle, Method
 from krylov.reason import Reason
 from operators.checks import require_square
 from operators.convert import as_operator
+from operators.ranks import Together, collective
 from operators.symmetry import is_hermitian
 
 _BLAMELESS = (Reason.CONVERGED, Reason.CALLBACK, Reason.NON_FINITE)
@@ -107,6 +108,7 @@ def _publish(method: Method) -> LinearSolver:
         own.append(inspect.Parameter("damp", inspect.Parameter.KEYWORD_ONLY, default=0.0))
     known = {parameter.name for parameter in own}
 
+    @collective
     def solver(
         A: Any,
         b: Any,
@@ -125,7 +127,8 @@ def _publish(method: Method) -> LinearSolver:
         controls = Controls(rtol, atol, maxiter, callback, progress)
         A = as_operator(A)
         if not method.least_squares:
-            require_square(A.shape, method.name)
+            with Together(A.comm):
+                require_square(A.shape, method.name)
         preconditioners = as_preconditioners(M, A, options.pop("side", "right"))
         b, x0, dtype = as_right_hand_side(A, b, x0, *preconditioners)
         driver = Driver(method, A, preconditioners, dtype, options)

@@ -14,6 +14,7 @@ from krylov.linear.system import Array, BlockCycle, Method, System
 from krylov.reason import Reason
 from operators.checks import as_tolerance, for_kernels, require_square
 from operators.form import Form
+from operators.ranks import Together
 
 
 class Driver:
@@ -32,20 +33,21 @@ class Driver:
     ) -> None:
         self.method, self.A, self._options = method, A, dict(options)
         left, right = preconditioners
-        if (left or right) and not method.takes_M:
-            raise TypeError(f"{method.name} takes no preconditioner M")
-        if not method.least_squares:
-            require_square(A.shape, method.name)
-        elif left and not method.consistent:
-            raise ValueError(
-                f"a left preconditioner would change the problem that {method.name} solves; "
-                "put M on the right"
-            )
-        elif damp := as_tolerance(self._options.pop("damp", 0.0), "damp"):
-            A = Damped(A, damp)
-        self.system = System(method, A, left, right, dtype)
-        with np.errstate(all="ignore"):
-            self.cycle = method.setup(self.system, **self._options)
+        with Together(A.comm):
+            if (left or right) and not method.takes_M:
+                raise TypeError(f"{method.name} takes no preconditioner M")
+            if not method.least_squares:
+                require_square(A.shape, method.name)
+            elif left and not method.consistent:
+                raise ValueError(
+                    f"a left preconditioner would change the problem that {method.name} solves; "
+                    "put M on the right"
+                )
+            elif damp := as_tolerance(self._options.pop("damp", 0.0), "damp"):
+                A = Damped(A, damp)
+            self.system = System(method, A, left, right, dtype)
+            with np.errstate(all="ignore"):
+                self.cycle = method.setup(self.system, **self._options)
 
     @np.errstate(all="ignore")  # what is not finite is reported as a reason instead
     def solve(self, b: Array, x0: Array | None, controls: Controls) -> Result:

@@ -6,6 +6,8 @@ import numpy as np
 
 from krylov.linear.problem import Controls
 from krylov.progress import ProgressBar
+from operators.ranks import consult, on_any_rank
+from operators.space import VectorSpace
 
 
 class Step:
@@ -59,13 +61,17 @@ class Monitor:
         column: int | None,
         start: float,
         target: float,
-        rank: int,
+        space: VectorSpace,
     ) -> None:
         self.history, self._column = [start], column
         label = label if column is None else f"{label}, column {column}"
         self._callback = controls.callback
-        self._bar = ProgressBar(label, start, target) if controls.progress and rank == 0 else None
-        self.watched = self._callback is not None or self._bar is not None
+        shown = controls.progress and space.rank == 0
+        self._bar = ProgressBar(label, start, target) if shown else None
+        # Unless a callback is known to give all MPI ranks one answer, they vote after each step.
+        partial = self._callback is not None and not getattr(self._callback, "unanimous", False)
+        self._voters = space.comm if on_any_rank(space.comm, partial) else None
+        self.watched = shown or self._callback is not None or self._voters is not None
 
     @property
     def iterations(self) -> int:
@@ -75,6 +81,9 @@ class Monitor:
         """Show the newest entry of the history; True if the callback asks to stop."""
         if self._bar is not None:
             self._bar.show(self.iterations, self.history[-1])
+        return consult(self._voters, self._ask, iterate)
+
+    def _ask(self, iterate: Callable[[], np.ndarray]) -> bool:
         if self._callback is None:
             return False
         step = Step(self.iterations, self.history[-1], iterate, self._column)

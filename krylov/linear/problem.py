@@ -9,7 +9,9 @@ import numpy as np
 import precond
 from operators.checks import as_count, as_tolerance, as_vectors, require_choice
 from operators.convert import as_operator
+from operators.distributed.local import spread_like
 from operators.form import Form
+from operators.ranks import Together, on_any_rank
 
 PRECONDITIONERS = (
     *("jacobi", "block_jacobi", "ssor", "gauss_seidel", "chebyshev", "spai", "fsai"),
@@ -58,28 +60,33 @@ def as_preconditioners(M: Any, A: Form, side: str) -> tuple[Form | None, Form | 
 
 def _as_preconditioner(M: Any, A: Form, n: int) -> Form | None:
     if isinstance(M, str):
-        if A.shape[0] != A.shape[1] and A.comm is None:
+        if on_any_rank(A.comm, A.shape[0] != A.shape[1]):
             raise ValueError(
                 f"M={M!r} needs a square matrix; pass an operator, such as a Diagonal of the "
                 "reciprocal column norms"
             )
         require_choice(M, PRECONDITIONERS, "a preconditioner's name")
         return getattr(precond, M)(A)
-    return None if M is None else as_operator(M, (n, n), name="M")
+    with Together(A.comm):
+        return None if M is None else spread_like(as_operator(M, (n, n), name="M"), A)
 
 
 def as_right_hand_side(
     A: Form, b: Any, x0: Any, *preconditioners: Form | None
 ) -> tuple[np.ndarray, np.ndarray | None, np.dtype]:
     """Checked `b` and `x0`, and the dtype to work in: A and b set its precision."""
-    b = as_vectors(b, A.shape[0], "b")
-    if x0 is not None:
-        x0 = as_vectors(x0, A.shape[1], "x0")
-        if x0.shape[1:] != b.shape[1:]:
-            if {x0.shape[1:], b.shape[1:]} != {(), (1,)}:
-                raise ValueError(f"x0 has shape {x0.shape}, which does not match b's {b.shape}")
-            x0 = x0.reshape(len(x0), *b.shape[1:])
-    dtype = np.promote_types(A.dtype, b.dtype)
-    if any(other is not None and other.dtype.kind == "c" for other in (x0, *preconditioners)):
-        dtype = np.promote_types(dtype, np.complex64)
-    return b, x0, dtype
+    with Together(A.comm) as ranks:
+        b = as_vectors(b, A.shape[0], "b")
+        if x0 is not None:
+            x0 = as_vectors(x0, A.shape[1], "x0")
+            if x0.shape[1:] != b.shape[1:]:
+                if {x0.shape[1:], b.shape[1:]} != {(), (1,)}:
+                    raise ValueError(f"x0 has shape {x0.shape}, which does not match b's {b.shape}")
+                x0 = x0.reshape(len(x0), *b.shape[1:])
+        dtype = np.promote_types(A.dtype, b.dtype)
+        if any(other is not None and other.dtype.kind == "c" for other in (x0, *preconditioners)):
+            dtype = np.promote_types(dtype, np.complex64)
+        ranks.promote(dtype if len(b) or A.comm is None else A.dtype)
+        ranks.require_same(**{"the shape of a row of b": b.shape[1:]})
+    # An MPI rank with no rows has no say in the dtype.
+    return (b if len(b) else b.real), x0, ranks.dtype

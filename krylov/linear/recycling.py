@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from operators.checks import as_numbers, require_finite
+from operators.ranks import Together
 from operators.space import VectorSpace
 from operators.threads import serial_blas
 
@@ -63,10 +64,15 @@ class RecycledSpace:
         """Checked copies of up to `count` pairs; products made by another solver are left out."""
         pairs = self._pairs[-count:] if count else []
         trusted = self._keeper is None
-        return [
-            (_fitted(u, space), _fitted(image, space) if trusted and image is not None else None)
-            for u, image in pairs
-        ]
+        with Together(space.comm) as ranks:
+            ranks.require_same(**{"the number of recycled vectors": len(pairs)})
+            return [
+                (
+                    _fitted(u, space),
+                    _fitted(image, space) if trusted and image is not None else None,
+                )
+                for u, image in pairs
+            ]
 
 
 def as_recycled(recycle: Any) -> RecycledSpace:

@@ -4,6 +4,7 @@ import numpy as np
 
 from operators.band import Band
 from operators.csr import CSR
+from operators.distributed.matrix import DistributedCSR
 from operators.form import Form
 from operators.full import Full
 from operators.space import VectorSpace
@@ -13,7 +14,7 @@ Array = np.ndarray
 
 def true_residual(A: Form, space: VectorSpace, b: Array, x: Array, r: Array) -> float:
     """Set r = b - A·x, and return its norm."""
-    if space.dtype != space.scalar and isinstance(A, CSR | Band | Full):
+    if space.dtype != space.scalar and isinstance(A, CSR | Band | Full | DistributedCSR):
         # In single precision the rounding of the product can be as large as the residual.
         with np.errstate(all="ignore"):
             np.subtract(b, A.matvec(x.astype(space.scalar)), out=r, casting="same_kind")

@@ -62,7 +62,7 @@ class Solve:
             x[:] = x0
         self.best = self.current = self._evaluate(x, from_zero)
         self.monitor = Monitor(
-            controls, system.method.name, column, self.best.norm, self.target, system.space.rank
+            controls, system.method.name, column, self.best.norm, self.target, system.space
         )
         self.reason = self._verdict() if math.isfinite(self.best.norm) else Reason.NON_FINITE
 

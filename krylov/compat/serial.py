@@ -1,0 +1,14 @@
+"""SciPy's interface knows of one process only."""
+
+from typing import Any
+
+from operators.ranks import comm_of
+
+
+def require_serial(A: Any) -> None:
+    """Refuse an operator that is spread over MPI ranks."""
+    if comm_of(A) is not None:
+        raise TypeError(
+            "krylov.compat takes no distributed operator; call the solver of the same name in "
+            "krylov itself"
+        )
