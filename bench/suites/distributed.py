@@ -1,0 +1,85 @@
+"""MPI on one machine: speed against PETSc, memory, iterations as ranks are added, and a model."""
+
+import json
+import math
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+from typing import Any
+
+import numpy as np
+
+from bench.external import run_peer
+from bench.harness import compare, duration, row, table
+from krylov.operators import gallery
+
+SIDE = 100
+MPIEXEC = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")
+
+
+def on_ranks(ranks: int, *job: Any) -> Any:
+    """What a job of `bench.ranks` reports from this many ranks of one thread each."""
+    command = [MPIEXEC, "-n", ranks, sys.executable, "-m", "mpi4py", "-m", "bench.ranks", *job]
+    environment = dict(os.environ, KRYLOV_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    environment["MPIEXEC_TIMEOUT"] = "600"
+    output = subprocess.check_output(
+        list(map(str, command)), env=environment, stdin=subprocess.DEVNULL
+    )
+    return json.loads(output)
+
+
+def speed() -> None:
+    one, two = on_ranks(1, "speed", SIDE, 1), on_ranks(2, "speed", SIDE, 3)
+    A = gallery.poisson((SIDE,) * 3)
+    job = {"options": {"ksp_type": "cg", "pc_type": "none", "ksp_rtol": 1e-8}, "repeats": 2}
+    petsc = (run_peer("petsc", A, [job], (2,), b=np.cos(np.arange(SIDE**3) ** 2.0)) or [{}])[0]
+    notes = (
+        f"{two['iterations']} steps against {petsc.get('iterations')}; residual "
+        f"{two['residual']:.1e} against {petsc.get('residual', math.nan):.1e}; neither time "
+        f"counts building the matrix, here {duration(two['building'])}"
+    )
+    table("MPI: two ranks of one thread each")
+    work = "CG, 3-D Poisson, n = 10⁶"
+    compare(work, two["seconds"], "PETSc, 2 ranks", petsc.get("seconds"), 1.0, notes)
+    table("MPI: the same problem, assembled and solved", "ranks", "time", "peak memory a rank")
+    for ranks, record in enumerate((one, two), 1):
+        share = f"{record['bytes'] / 1e6:.0f} MB ({record['bytes'] / one['bytes']:.0%})"
+        row(ranks, duration(record["seconds"]), share)
+    model(two["seconds"] / two["iterations"] / (SIDE**3 / 2))
+
+
+def model(per_row: float) -> None:
+    """The model of docs/mpi.md, with the inputs that this machine gives."""
+    measured = on_ranks(2, "costs")
+    table("MPI: counted in a step", "method", "reductions", "messages to a neighbour")
+    for name, counts in measured["counts"].items():
+        row(name, f"{counts['reductions']:g}", f"{counts['messages']:g}")
+    hop, latency, bandwidth = (measured[key] for key in ("reduction", "latency", "bandwidth"))
+    table("MPI: inputs of the model", "CG work a row", "reduction", "message", "bandwidth")
+    row(f"{per_row * 1e9:.1f} ns", duration(hop), duration(latency), f"{bandwidth / 1e9:.1f} GB/s")
+    sides = (100, 20)
+    titles = (f"{name}, {side}³ rows a rank" for side in sides for name in ("cg", "pipelined_cg"))
+    table("MPI: time of a step by the model, not measured", "ranks", *titles)
+    for ranks in (8, 64, 512, 4096):
+        cells, reduction = [], hop * math.log2(ranks)
+        for side in sides:
+            work, halo = per_row * side**3, 6 * (latency + 8 * side**2 / bandwidth)
+            cells += [work + halo + 2 * reduction, work + max(work / 2 + halo, reduction)]
+        row(f"{ranks:,}", *map(duration, cells))
+
+
+def scaling() -> None:
+    columns = "Poisson problem", "local solver", "4 ranks", "16 ranks", "ratio", "target"
+    table("MPI: steps of CG with Schwarz (in brackets, without its coarse level)", *columns)
+    for label, solver, few, many in on_ranks(16, "scaling"):
+        ratio = many[0] / few[0]
+        counts = (f"{two_level} ({one_level})" for two_level, one_level in (few, many))
+        row(label, solver, *counts, f"{ratio:.2f}", "1.5" + ", missed" * (ratio > 1.5))
+
+
+if __name__ == "__main__":
+    for part in (speed, scaling):
+        if part.__name__ in (sys.argv[1:] or [part.__name__]):
+            part()
