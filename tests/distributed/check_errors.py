@@ -1,7 +1,9 @@
 """Each fault is made on the last rank alone. Every rank must raise it, and then carry on."""
 
 import contextlib
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -202,10 +204,12 @@ def test_what_needs_the_whole_matrix_says_so(A, function):
         function(A)
 
 
-def test_no_file_is_written(A, tmp_path):
-    with raises_everywhere(NoEntriesError, "distributed"):
-        krylov.write_matrix(tmp_path / "A.mtx", A)
-    assert not list(tmp_path.iterdir())
+def test_no_file_is_written(A):
+    # Not tmp_path: the ranks would race to clear pytest's old folders.
+    with tempfile.TemporaryDirectory() as folder:
+        with raises_everywhere(NoEntriesError, "distributed"):
+            krylov.write_matrix(Path(folder, "A.mtx"), A)
+        assert not list(Path(folder).iterdir())
 
 
 @pytest.mark.parametrize("name", ["cg", "gmres", "lsqr", "eigsh", "svds", "lobpcg"])
