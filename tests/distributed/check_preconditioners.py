@@ -149,3 +149,10 @@ def test_a_solver_moves_on_to_schwarz_and_keeps_it():
     again = solver.update(spread(2 * S)).solve(mine(b[::-1]))
     assert_solves(2 * S, again, b[::-1])
     assert [(a.route, a.setup_seconds) for a in again.attempts] == [("cg + schwarz", 0)]
+
+
+def test_without_complete_factors_solve_takes_multigrid_on_each_rank():
+    S, b = gallery.poisson((1600,)), random(1600)
+    result = krylov.solve(spread(S), mine(b), method="iterative")
+    assert_solves(S, result, b)
+    assert "amg on each rank, and a coarse level" in result.attempts[-1].why
