@@ -33,23 +33,29 @@ def _entry(indptr: Array, indices: Array, data: Array, i: int, j: int) -> comple
 
 @Parallel
 @strict_kernel
-def _count_unequal(
-    start: int, stop: int, indptr: Array, indices: Array, data: Array, conjugate: bool, rtol: float
-) -> int:
+def _compare_triangle(
+    start: int, stop: int, rows: tuple, upper: bool, conjugate: bool, rtol: float
+) -> tuple[int, int]:
+    """Count the entries of one triangle that differ from their mirror images, and the nonzero
+    entries of the other triangle that are not among those images."""
+    indptr, indices, data = rows
+    unseen = 0
     for i in range(start, stop):
         for k in span(indptr[i], indptr[i + 1]):
             j = np.int64(indices[k])
+            if j != i and (j > i) != upper:
+                unseen += data[k] != 0
+                continue
             mirror = _entry(indptr, indices, data, j, i)
+            unseen -= j != i and mirror != 0
             gap = abs(data[k] - (np.conj(mirror) if conjugate else mirror))
             if gap > rtol * abs(data[k]):
                 # An entry that cancelled in assembly keeps the rounding of its neighbours.
-                own, other = (
-                    _entry(indptr, indices, data, i, i),
-                    _entry(indptr, indices, data, j, j),
-                )
+                own = _entry(indptr, indices, data, i, i)
+                other = _entry(indptr, indices, data, j, j)
                 if gap > rtol * np.sqrt(abs(own)) * np.sqrt(abs(other)):
-                    return 1
-    return 0
+                    return 1, 0
+    return 0, unseen
 
 
 def _dense_equal(A: Array, conjugate: bool, rtol: float) -> bool:
@@ -92,8 +98,14 @@ def _equals_transpose(A: Any, conjugate: bool, rtol: float | None) -> bool:
         S = as_csr(A)
     except NoEntriesError:
         return _acts_equal(A, conjugate)
-    arrays = (S.indptr, S.indices, S.data)
-    return _count_unequal.chunked(S.shape[0], S._grain, *arrays, conjugate, rtol) == 0
+    rows = (S.indptr, S.indices, S.data)
+    for upper in (True, False):
+        unequal, unseen = _compare_triangle.chunked(
+            len(S.indptr) - 1, S._grain, rows, upper, conjugate, rtol
+        )
+        if unequal or not unseen:
+            break
+    return unequal == 0
 
 
 def is_hermitian(A: Any, *, rtol: float | None = None) -> bool:

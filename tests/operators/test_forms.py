@@ -143,6 +143,8 @@ def test_symmetry_is_judged_up_to_rounding():
         assert op.is_hermitian(kind(nudged))
         assert op.is_hermitian(kind(nudged * 2.0**-600))
         assert not op.is_hermitian(kind(broken))
+        assert not op.is_hermitian(kind(broken.T))
+        assert op.is_hermitian(kind(nudged.T))
         assert not op.is_symmetric(kind(hermitian))
         assert op.is_symmetric(kind(S + S.T))
         assert not op.is_symmetric(kind(S[:3]))
