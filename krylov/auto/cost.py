@@ -49,13 +49,16 @@ class Costs:
             A.indptr, A.indices, np.empty(n, A.indices.dtype), np.zeros(n, bool)
         )
         # LAPACK is through a thin or tiny band before a sparse ordering would be.
-        self.narrow_band = bandwidth**2 * n <= min(400 * A.nnz, max(2e7, 20 * A.nnz))
+        # For a single solve, so is one that takes a few milliseconds more and compiles nothing.
+        tiny = min(2500 * A.nnz, 1.2e8) if solves == 1 else min(400 * A.nnz, 2e7)
+        self.narrow_band = bandwidth**2 * n <= max(tiny, 20 * A.nnz)
         per_entry = 0.35 if diagonal_offsets(A) is None else 0.15
         self.step = (per_entry * A.nnz + 0.6 * n + 4000) * self._halves
         # News travels one edge a step, and must cross the graph a couple of times. Longer rows
         # make the graph shallower, but the problem no easier.
         self.plain_iteration = 2 * depth * max(1, A.nnz / (7 * n)) * self.step
         self.multigrid = self._shared(100 * A.nnz, 50 * A.nnz) * (1 if symmetric else 1.3)
+        self.ordering = self._factoring(0, 0)
         # A level separates the graph, and the dense block of a separator sets the fill.
         self.direct = self._factoring(10 * width**3, 5 * A.nnz + 7 * width**2)
 

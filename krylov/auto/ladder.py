@@ -98,7 +98,13 @@ class Ladder:
                 reason = Reason.STAGNATION
                 if self._diagnose(tally, settled):
                     return reason
-            if reason is Reason.CALLBACK or (tally.iterations < limit and not self._move_on()):
+            # With no preconditioner to blame, no other route would fare better.
+            faulty = reason is Reason.NON_FINITE and self.stage.route.build is None
+            if (
+                faulty
+                or reason is Reason.CALLBACK
+                or (tally.iterations < limit and not self._move_on())
+            ):
                 return reason
         return Reason.CONVERGED
 

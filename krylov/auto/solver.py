@@ -14,9 +14,9 @@ from krylov.linear.catalog import METHODS
 from krylov.linear.monitor import Step
 from krylov.linear.problem import Controls, as_right_hand_side
 from krylov.linear.result import Result
+from krylov.reason import Reason
 from operators.checks import as_vectors, require_choice
 from operators.convert import as_operator
-from operators.errors import ConvergenceWarning, warn
 from operators.ranks import Together, collective
 from operators.space import space_for
 
@@ -24,6 +24,7 @@ _ADVICE = {
     NO_SOLUTION: "A is singular and b is not in its range; x is a least-squares solution.",
     ROUNDING: "The residual is as small as rounding allows for this x; raise rtol.",
 }
+_GENERAL_ADVICE = "Check that the system has a solution, and that rtol is not below rounding."
 
 
 class Solver:
@@ -155,23 +156,11 @@ class Solver:
 def warn_of_failure(result: Result) -> Result:
     """Issue the one warning of a failed solve, which tells what was tried."""
     attempts = result.attempts
-    if (
-        result.converged
-        or not attempts
-        or (len(attempts) == 1 and attempts[0].outcome not in _ADVICE)
-    ):
-        return warn_if_failed(result)
-    advice = _ADVICE.get(
-        attempts[-1].outcome,
-        "Check that the system has a solution, and that rtol is not below rounding.",
-    )
-    tried = "; ".join(f"{attempt.route}: {attempt.outcome}" for attempt in attempts)
-    worst = np.max(result.relative_residual)
-    warn(
-        f"solve did not converge (relative residual {worst:.1e}). {advice} Tried: {tried}.",
-        ConvergenceWarning,
-    )
-    return result
+    advice = _ADVICE.get(attempts[-1].outcome) if attempts else None
+    if len(attempts) > 1 and result.reason is not Reason.NON_FINITE:
+        tried = "; ".join(f"{attempt.route}: {attempt.outcome}" for attempt in attempts)
+        advice = f"{advice or _GENERAL_ADVICE} Tried: {tried}."
+    return warn_if_failed(result, advice)
 
 
 class _OneShot(Solver):

@@ -21,7 +21,7 @@ from operators.diagonal import Diagonal
 from operators.errors import TooLargeError
 from operators.form import Form
 
-_TRIFLE = 2e7  # 20 ms: so little that the accuracy of a factorization is worth more
+_TRIFLE = 3e7  # 30 ms: so little that the accuracy of a factorization is worth more
 _RESTART = {"restart": 60}
 # Each rung drops far less and takes about three times the memory, so they tend to the complete
 # factors.
@@ -65,7 +65,7 @@ class SparsePlan:
             yield from factorizations(self.traits, "a narrow band", form=Band)
         if not self.request.may_iterate:
             why = "asked for"
-        elif self.direct_cost < _TRIFLE:
+        elif costs.ordering < _TRIFLE and self._factoring_beats(_TRIFLE):
             why = "small"
         else:
             yield from self._scaled()

@@ -164,6 +164,12 @@ def test_a_useless_preconditioner_is_left_behind():
     assert (routes(result)[0], result.method, result.converged) == ("cg + M", "cholesky", True)
 
 
+def test_a_product_that_gives_nan_is_named():
+    with pytest.warns(krylov.ConvergenceWarning, match="NaN"):
+        result = krylov.solve(op.MatrixFree(lambda x: x * np.nan, (4, 4)), np.ones(4))
+    assert (result.reason, result.x.tolist()) == (krylov.Reason.NON_FINITE, [0, 0, 0, 0])
+
+
 def test_limits_and_callbacks_span_the_routes():
     A, b, seen = gallery.poisson((400, 400)), np.ones(160_000), []
     full = krylov.solve(A, b, callback=lambda step: seen.append(step.iteration))
