@@ -14,6 +14,7 @@ from operators.space import VectorSpace
 from operators.threads import Parallel
 
 N = 200**3
+LONG = 30_000_000
 
 
 @Parallel
@@ -24,7 +25,7 @@ def triad(start: int, stop: int, a: np.ndarray, b: np.ndarray, c: np.ndarray) ->
 
 
 def main() -> None:
-    space = VectorSpace(N, float)
+    space = VectorSpace(LONG, float)
     V, h = space.zeros(10), np.full(8, 1e-9)
     V += 1
     x, y, p, q = V[9], V[8], V[0], V[1]
@@ -35,15 +36,15 @@ def main() -> None:
     solid = as_operator(_repeated(gallery.elasticity((20, 20, 20))[0], 12))
     slices, blocks, m, s = mesh.repacked(), solid.repacked(), mesh.shape[0], solid.shape[0]
     kernels = {
-        "triad": (lambda: triad(N, y, p, q), 24 * N),
-        "inner product": (lambda: space.dot(p, q), 16 * N),
-        "y = αx + βy": (lambda: space.axpby(0.5, p, 0.5, y), 24 * N),
-        "CG update with its norm": (lambda: space.advance(1e-9, p, q, x, y), 48 * N),
-        "projection on 8 vectors": (lambda: space.project(V, 8, x), 72 * N),
-        "combination of 8 vectors": (lambda: space.combine(V, h, x), 80 * N),
-        "CSR product, 7-point": (lambda: stencil._apply(p, y), 12 * stencil.nnz + 20 * N),
-        "symmetric diagonals, 7-point": (lambda: diagonals._apply(p, y), 48 * N),
-        "band product, 6 diagonals": (lambda: band._apply(p, y), 64 * N),
+        "triad": (lambda: triad(LONG, y, p, q), 24 * LONG),
+        "inner product": (lambda: space.dot(p, q), 16 * LONG),
+        "y = αx + βy": (lambda: space.axpby(0.5, p, 0.5, y), 24 * LONG),
+        "CG update with its norm": (lambda: space.advance(1e-9, p, q, x, y), 48 * LONG),
+        "projection on 8 vectors": (lambda: space.project(V, 8, x), 72 * LONG),
+        "combination of 8 vectors": (lambda: space.combine(V, h, x), 80 * LONG),
+        "CSR product, 7-point": (lambda: stencil._apply(p[:N], y[:N]), 12 * stencil.nnz + 20 * N),
+        "symmetric diagonals, 7-point": (lambda: diagonals._apply(p[:N], y[:N]), 48 * N),
+        "band product, 6 diagonals": (lambda: band._apply(p[:N], y[:N]), 64 * N),
         "CSR product, unstructured": (lambda: mesh._apply(p[:m], y[:m]), 12 * mesh.nnz + 20 * m),
         "slices, unstructured": (lambda: slices._apply(p[:m], y[:m]), 10 * mesh.nnz + 19 * m),
         "3x3 blocks, elasticity": (
