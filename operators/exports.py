@@ -52,3 +52,8 @@ def export_lazily(package: str) -> list[str]:
     module._homes = homes
     module.__class__ = _LazyPackage
     return sorted(homes)
+
+
+def names_from(package: Any, folder: str) -> list[str]:
+    """The public names of a lazy package that are defined below `folder`, without loading them."""
+    return sorted(name for name, (home, _) in package._homes.items() if home.startswith(folder))

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 from operators.exports import export_lazily
 
 if TYPE_CHECKING:
-    from precond.amg import *
-    from precond.amg import amg
+    from precond.amg.multigrid import amg
     from precond.approximate_inverse import fsai, spai
     from precond.block_jacobi import block_jacobi
     from precond.chebyshev import chebyshev

@@ -14,7 +14,8 @@ from typing import Any
 import krylov
 from krylov.cli import files, options
 from krylov.linear.problem import PRECONDITIONERS
-from krylov.study import compare, plots
+from krylov.study import plots
+from krylov.study.comparison import compare
 from krylov.study.contestants import METHOD_NAMES
 from krylov.study.study import Study
 from krylov.study.text import cause_of

@@ -8,7 +8,6 @@ import argparse
 from typing import Any
 
 import krylov
-from krylov import eigen
 from krylov.auto.traits import Traits
 from krylov.cli import files, options
 from krylov.cli.failure import failing_afterwards
@@ -95,10 +94,10 @@ def _solver_for(A: Traits, M: Any, which: str, sigma: Any) -> tuple[Any, str]:
             raise ValueError(f"the mass matrix has shape {M.shape}, but the matrix {A.A.shape}")
         hermitian = hermitian and Traits(M).hermitian and (M.diagonal().real >= 0).all()
     if hermitian and which in _FOR_EIGSH and not isinstance(sigma, complex):
-        return eigen.eigsh, _FOR_EIGSH[which]
+        return krylov.eigsh, _FOR_EIGSH[which]
     if which == "BE":
         raise ValueError("--which BE needs a Hermitian problem and a real --sigma; use LR or SR")
-    return eigen.eigs, _FOR_EIGS.get(which, which)
+    return krylov.eigs, _FOR_EIGS.get(which, which)
 
 
 def _table(pairs: EigenResult) -> str:

@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import krylov
-from krylov import decomp, eigen, operators, precond, reorder
+from krylov import decomp, operators, precond, reorder
 from krylov.study.text import duration, printable
 from operators.jit import span
 
@@ -94,10 +94,10 @@ def _files(dtype: str) -> None:
 def _eigen(dtype: str) -> None:
     for A in _definite_matrices(dtype):
         for which in ("LA", "SA"):
-            eigen.eigsh(A, 2, which=which, maxiter=50)
+            krylov.eigsh(A, 2, which=which, maxiter=50)
     for A in _unsymmetric_matrices(dtype):
-        eigen.eigs(A, 2, maxiter=50)
-        eigen.svds(A, 2, maxiter=50)
+        krylov.eigs(A, 2, maxiter=50)
+        krylov.svds(A, 2, maxiter=50)
 
 
 _PARTS = {

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from krylov import linear
+import krylov
 from krylov.compat.problem import as_matrix, as_vector
 from krylov.linear.driver import Driver
 from krylov.linear.least_squares.solve import LeastSquaresSolve
@@ -153,7 +153,7 @@ def lsqr(
     b, var = _right_hand_side(A, b), np.zeros(A.shape[1])
     limit = 2 * A.shape[1] if iter_lim is None else iter_lim
     wanted = var if calc_var else None
-    solve = _solve(linear.lsqr, A, b, x0, damp, (atol, btol, conlim), limit, show, wanted)
+    solve = _solve(krylov.lsqr, A, b, x0, damp, (atol, btol, conlim), limit, show, wanted)
     x, norm, slope = solve.best
     plain = _norm(b - A.matvec(x)) if damp else norm
     counts = solve.istop, solve.monitor.iterations
@@ -185,7 +185,7 @@ def lsmr(
     """
     A = as_matrix(A)
     b, limit = _right_hand_side(A, b), min(A.shape) if maxiter is None else maxiter
-    solve = _solve(linear.lsmr, A, b, x0, damp, (atol, btol, conlim), limit, show)
+    solve = _solve(krylov.lsmr, A, b, x0, damp, (atol, btol, conlim), limit, show)
     x, norm, slope = solve.best
     counts = solve.istop, solve.monitor.iterations
     return x, *counts, norm, slope * norm, solve.norm_of_A, max(solve.condition, 1.0), _norm(x)

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-from krylov import linear
+import krylov
 from krylov.compat.problem import Outcome, Problem, attached_preconditioner, outcome
 from krylov.linear.solve import Solve
 from krylov.linear.system import Array
@@ -76,7 +76,7 @@ def cg(
     problem = _problem(A, b, x0, M, rtol, atol)
     if problem.hopeless:
         return problem.failure()
-    solve = _run(problem, linear.cg, maxiter, callback, indefinite=True)
+    solve = _run(problem, krylov.cg, maxiter, callback, indefinite=True)
     x, info = outcome(solve, solve.monitor.iterations)
     return solve.current.x if solve.reason is Reason.ITERATION_LIMIT else x, info
 
@@ -101,7 +101,7 @@ def bicg(
     >>> x.round(4), info
     (array([1., 2.]), 0)
     """
-    return _two_sided(_problem(A, b, x0, M, rtol, atol), linear.bicg, maxiter, callback)
+    return _two_sided(_problem(A, b, x0, M, rtol, atol), krylov.bicg, maxiter, callback)
 
 
 def bicgstab(
@@ -124,7 +124,7 @@ def bicgstab(
     >>> x.round(4), info
     (array([1., 2.]), 0)
     """
-    return _two_sided(_problem(A, b, x0, M, rtol, atol), linear.bicgstab, maxiter, callback)
+    return _two_sided(_problem(A, b, x0, M, rtol, atol), krylov.bicgstab, maxiter, callback)
 
 
 def cgs(
@@ -147,7 +147,7 @@ def cgs(
     >>> x.round(4), info
     (array([1., 2.]), 0)
     """
-    return _two_sided(_problem(A, b, x0, M, rtol, atol), linear.cgs, maxiter, callback)
+    return _two_sided(_problem(A, b, x0, M, rtol, atol), krylov.cgs, maxiter, callback)
 
 
 def qmr(
@@ -175,7 +175,7 @@ def qmr(
     """
     if M1 is None and M2 is None:
         M1, M2 = attached_preconditioner(A, "left"), attached_preconditioner(A, "right")
-    return _two_sided(Problem(A, b, x0, M1, M2, rtol, atol), linear.qmr, maxiter, callback)
+    return _two_sided(Problem(A, b, x0, M1, M2, rtol, atol), krylov.qmr, maxiter, callback)
 
 
 def tfqmr(
@@ -203,7 +203,7 @@ def tfqmr(
     if problem.hopeless:
         return problem.failure()
     limit = min(10_000, 10 * problem.n) if maxiter is None else maxiter
-    solve = _run(problem, linear.tfqmr, limit, callback)
+    solve = _run(problem, krylov.tfqmr, limit, callback)
     steps = solve.monitor.iterations
     if show and solve.reason is Reason.CONVERGED:
         print(f"TFQMR: Linear solve converged due to reach TOL iterations {steps}")
@@ -246,7 +246,7 @@ def minres(
             raise ValueError(f"non-symmetric {name}")
     if shift:
         problem.A = Shifted(problem.A, shift)
-    solve = _run(problem, linear.minres, 5 * problem.n if maxiter is None else maxiter, callback)
+    solve = _run(problem, krylov.minres, 5 * problem.n if maxiter is None else maxiter, callback)
     if solve.reason is Reason.INDEFINITE_PRECONDITIONER:
         raise ValueError("indefinite preconditioner")
     if show:

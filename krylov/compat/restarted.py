@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from krylov import linear
+import krylov
 from krylov.compat.problem import Outcome, Problem, attached_preconditioner, outcome
 from krylov.linear.recycling import RecycledSpace
 from krylov.linear.solve import Solve
@@ -119,7 +119,7 @@ def gmres(
     when: dict[str, Any] = {"after" if callback_type == "x" else "each_step": callback}
     kind = functools.partial(_CycledSolve, limit=limit, chosen=maxiter is not None, **when)
     restart = 20 if restart is None else restart
-    solve = problem.solve(linear.gmres, limit if legacy else sys.maxsize, kind, restart=restart)
+    solve = problem.solve(krylov.gmres, limit if legacy else sys.maxsize, kind, restart=restart)
     return outcome(solve, solve.monitor.iterations if legacy else solve.cycles)
 
 
@@ -152,7 +152,7 @@ def lgmres(
     """
     problem = Problem(A, b, x0, None, attached_preconditioner(A) if M is None else M, rtol, atol)
     options = {"restart": inner_m, "k": outer_k, "prepend": prepend_outer_v}
-    result, pairs = _nested(problem, linear.lgmres, maxiter, callback, outer_v, **options)
+    result, pairs = _nested(problem, krylov.lgmres, maxiter, callback, outer_v, **options)
     if outer_v is not None:
         outer_v[:] = [(v, product if store_outer_Av else None) for v, product in pairs]
     return result
@@ -187,7 +187,7 @@ def gcrotmk(
     problem = Problem(A, b, x0, None, attached_preconditioner(A) if M is None else M, rtol, atol)
     given = None if CU is None else [(u, c) for c, u in CU]
     options = {"restart": m, "k": k, "truncate": truncate}
-    (x, info), pairs = _nested(problem, linear.gcrotmk, maxiter, callback, given, **options)
+    (x, info), pairs = _nested(problem, krylov.gcrotmk, maxiter, callback, given, **options)
     if CU is not None:
         # The solution is likely to be of most use to the next system.
         CU[:] = [*((None if discard_C else c, u) for u, c in pairs), (None, x.copy())]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from krylov.reason import Reason
+from precond.preconditioner import counted
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -75,8 +76,9 @@ class Result:
         return history(self, axes)
 
     def __repr__(self) -> str:
+        steps = counted(self.iterations, "iteration")
         return (
-            f"<Result of {self.method}: {self.reason} after {self.iterations} iterations, "
+            f"<Result of {self.method}: {self.reason} after {steps}, "
             f"relative residual {np.max(self.relative_residual, initial=0):.1e}>"
         )
 

@@ -8,7 +8,6 @@ import numpy as np
 import scipy.linalg
 
 import krylov
-from krylov import eigen
 from krylov.auto.traits import Traits
 from krylov.linear.problem import Controls
 from krylov.study.run import Problem
@@ -103,7 +102,7 @@ class Case:
     @cached_property
     def _norm_of_A(self) -> float:
         with warnings.catch_warnings(action="ignore", category=krylov.ConvergenceWarning):
-            return float(eigen.svds(self.A, 1, rtol=1e-3, maxiter=200).values[0])
+            return float(krylov.svds(self.A, 1, rtol=1e-3, maxiter=200).values[0])
 
 
 def _one_vector(values: Any, length: int, name: str) -> np.ndarray:

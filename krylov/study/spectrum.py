@@ -8,8 +8,8 @@ import numpy as np
 import scipy.linalg
 
 import decomp
+import krylov
 from decomp.results import Inertia
-from krylov import eigen
 from krylov.auto.traits import Traits
 from krylov.study.forecast import factoring_seconds
 
@@ -61,13 +61,13 @@ def _estimated(traits: Traits) -> Spectrum:
     inverse = None if factor is None or singular else factor.inverse()
     if traits.hermitian:
         return _hermitian(A, factor and factor.inertia, inverse, singular)
-    sizes = _moduli(eigen.svds, A, inverse, singular, method="bidiagonal")
+    sizes = _moduli(krylov.svds, A, inverse, singular, method="bidiagonal")
     if not traits.square:
         return Spectrum(sizes)
     if inverse is None and not singular:  # the least modulus is out of reach of products alone
-        high, settled = _end(eigen.eigs, A, "LM")
+        high, settled = _end(krylov.eigs, A, "LM")
         return Spectrum(sizes, Range(math.nan, abs(high), settled))
-    return Spectrum(sizes, _moduli(eigen.eigs, A, inverse, singular))
+    return Spectrum(sizes, _moduli(krylov.eigs, A, inverse, singular))
 
 
 def _factored(traits: Traits) -> tuple[Any, bool]:
@@ -95,13 +95,13 @@ def _moduli(solver: Any, A: Any, inverse: Any, singular: bool, **plain: Any) -> 
 
 
 def _hermitian(A: Any, inertia: Any, inverse: Any, singular: bool) -> Spectrum:
-    low, low_known = _end(eigen.eigsh, A, "SA", method="lanczos")
-    high, high_known = _end(eigen.eigsh, A, "LA", method="lanczos")
+    low, low_known = _end(krylov.eigsh, A, "SA", method="lanczos")
+    high, high_known = _end(krylov.eigsh, A, "LA", method="lanczos")
     largest = max(-low, high)
     if inverse is None and not singular:
         smallest, known = min(abs(low), abs(high)), low_known and high_known and low * high > 0
     else:
-        smallest, known = 0.0 if singular else 1 / _end(eigen.svds, inverse, "LM")[0], True
+        smallest, known = 0.0 if singular else 1 / _end(krylov.svds, inverse, "LM")[0], True
     if inertia and not inertia.negative:
         low, low_known = smallest, True
     elif inertia and not inertia.positive:

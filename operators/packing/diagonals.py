@@ -75,9 +75,9 @@ def by_diagonals(A: CSR) -> Stencil | None:
     """`A` by diagonals, if that pays."""
     n, size = A.shape[0], A.dtype.itemsize
     for stride in (None, 1):  # the sample nearly always finds them all
-        if (offsets := diagonal_offsets(A, stride)) is None:
+        if (found := diagonal_offsets(A, stride)) is None:
             return None
-        count = len(offsets)
+        offsets, count = found, len(found)
         # An odd number of cache lines between diagonals keeps them out of each other's sets.
         rows = np.empty((count, (n // 16 | 1) * 16 + 16 + 64 // size), A.dtype)
         if not _spread.chunked(n, A._grain, A.indptr, A.indices, A.data, offsets, rows):
