@@ -1,7 +1,11 @@
 """How every numba kernel is compiled and cached."""
 
 import contextlib
+import functools
+import zlib
 from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numba
@@ -11,8 +15,34 @@ from numba.core.runtime import rtsys
 from numba.extending import overload
 
 
+@functools.cache
+def _checksum(path: str) -> int:
+    return zlib.crc32(Path(path).read_bytes())
+
+
+def _ingredients(function: Any, seen: set[Any]) -> list[Any]:
+    """Checksums of the files that a kernel is compiled from, and the constants that it reads."""
+    seen.add(function)
+    names = function.__code__.co_names
+    found: list[Any] = [_checksum(function.__code__.co_filename)]
+    values = [function.__globals__.get(name) for name in names]
+    values += [vars(v).get(name) for v in values if isinstance(v, ModuleType) for name in names]
+    for value in values:
+        callee = getattr(value, "py_func", None) or getattr(value, "_defn", None)
+        if isinstance(value, int | float):
+            found.append(repr(value))
+        elif callee is not None and callee not in seen:
+            found += _ingredients(callee, seen)
+    return found
+
+
 class _CheckedCache(FunctionCache):
-    """numba's disk cache, made safe for many processes and for full or damaged disks."""
+    """numba's disk cache, made safe for upgrades, many processes, and full or damaged disks."""
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        # numba watches the kernel's own file alone, and pip leaves old caches in place.
+        sources = (_checksum(__file__), *_ingredients(self._py_func, set()))
+        return super()._index_key(sig, codegen), sources
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:

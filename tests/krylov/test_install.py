@@ -67,3 +67,15 @@ def test_the_cache_spares_the_compiler_unless_it_is_damaged(tmp_path):
     for file in files:
         file.write_bytes(file.read_bytes()[:100])
     assert python(SOLVE, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)).stdout.startswith("[1. 2.]")
+
+
+def test_the_cache_sees_a_change_in_a_callee_or_a_constant(tmp_path):
+    head = "from operators.jit import kernel\n"
+    (tmp_path / "caller.py").write_text(
+        f"{head}import callee\nfrom constant import C\n@kernel\ndef f(): return callee.g() + C"
+    )
+    for g, C in ((1, 10), (2, 10), (2, 20)):
+        (tmp_path / "callee.py").write_text(f"{head}@kernel\ndef g(): return {g}")
+        (tmp_path / "constant.py").write_text(f"C = {C}")
+        run = python("import caller; print(caller.f())", tmp_path, PYTHONDONTWRITEBYTECODE="1")
+        assert run.stdout == f"{g + C}\n", run.stderr
