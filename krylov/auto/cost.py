@@ -13,12 +13,13 @@ from operators.jit import span, strict_kernel
 from operators.packing.diagonals import diagonal_offsets
 
 _FLOPS = 40.0  # per nanosecond, in dense blocks
+_CACHED = 4096  # entries of a vector that the nearest cache holds
 
 
 @strict_kernel
 def _levels(indptr: np.ndarray, indices: np.ndarray, queue: np.ndarray, seen: np.ndarray) -> tuple:
-    """The most levels and the widest level of breadth-first sweeps, and the bandwidth."""
-    head = tail = deepest = widest = bandwidth = 0
+    """Depth and width of breadth-first sweeps; the largest and the summed |i - j| of entries."""
+    head = tail = deepest = widest = bandwidth = spread = 0
     for root in range(len(queue)):
         if seen[root]:
             continue
@@ -30,13 +31,14 @@ def _levels(indptr: np.ndarray, indices: np.ndarray, queue: np.ndarray, seen: np
                 i = queue[place]
                 for k in span(indptr[i], indptr[i + 1]):
                     j = np.uintp(indices[k])
-                    bandwidth = max(bandwidth, abs(indices[k] - i))
+                    distance = abs(indices[k] - i)
+                    bandwidth, spread = max(bandwidth, distance), spread + distance
                     if not seen[j]:
                         queue[np.uintp(tail)], seen[j] = j, True
                         tail += 1
             head = level_end
         deepest = max(deepest, depth)
-    return deepest, widest, bandwidth
+    return deepest, widest, bandwidth, spread
 
 
 class Costs:
@@ -45,14 +47,16 @@ class Costs:
     def __init__(self, A: CSR, symmetric: bool, solves: int) -> None:
         n, self.nnz = A.shape[0], A.nnz
         self._solves, self._halves = solves, 1 if symmetric else 2
-        depth, width, bandwidth = _levels(
+        depth, width, bandwidth, spread = _levels(
             A.indptr, A.indices, np.empty(n, A.indices.dtype), np.zeros(n, bool)
         )
         # LAPACK is through a thin or tiny band before a sparse ordering would be.
         # For a single solve, so is one that takes a few milliseconds more and compiles nothing.
         tiny = min(2500 * A.nnz, 1.2e8) if solves == 1 else min(400 * A.nnz, 2e7)
         self.narrow_band = bandwidth**2 * n <= max(tiny, 20 * A.nnz)
-        per_entry = 0.35 if diagonal_offsets(A) is None else 0.15
+        # Unknowns numbered at random make each entry's read of x miss the nearest cache.
+        scattered = spread > A.nnz * max(n / 8, _CACHED)
+        per_entry = 0.15 if diagonal_offsets(A) is not None else 0.7 if scattered else 0.35
         self.step = (per_entry * A.nnz + 0.6 * n + 4000) * self._halves
         # News travels one edge a step, and must cross the graph a couple of times. Longer rows
         # make the graph shallower, but the problem no easier.

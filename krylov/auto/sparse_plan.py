@@ -12,7 +12,7 @@ from krylov.auto.cost import Costs
 from krylov.auto.direct_routes import factorizations, least_squares, shifted_factorization
 from krylov.auto.request import Request
 from krylov.auto.route import Route
-from krylov.auto.traits import Traits
+from krylov.auto.traits import Traits, nearly_triangular
 from operators.band import Band
 from operators.checks import memory_limit
 from operators.convert import as_csr
@@ -69,6 +69,7 @@ class SparsePlan:
             why = "small"
         else:
             yield from self._scaled()
+            yield from self._downstream()
             yield from self._multigrid()
             yield from self._incomplete()
         if self.may_factor:
@@ -95,6 +96,14 @@ class SparsePlan:
         expected = costs.plain_iteration * (3 if method == "minres" else 1)
         share = 1.0 if expected < 1.25 * rival else 0.15
         return Route(name, why, method, build, budget=share * rival / costs.step, cheap_setup=True)
+
+    def _downstream(self) -> Iterator[Route]:
+        """Zero fill drops products of a lower and an upper entry, which are small here."""
+        if self.traits.diagonal_sign and not self.traits.hermitian and nearly_triangular(self.A):
+            why = "nearly triangular, as for a flow that follows the numbering"
+            step = self.costs.incomplete(1)[1]
+            budget = max(min(self.costs.multigrid, self.direct_cost) / step, 20)
+            yield Route("bicgstab + ilu", why, "bicgstab", precond.ilu, budget=budget)
 
     @property
     def _suits_multigrid(self) -> bool:

@@ -31,6 +31,15 @@ def _stays_sparse(A: Form) -> bool:
     return _stays_sparse(base) if isinstance(base, Form) else True
 
 
+def nearly_triangular(A: CSR) -> bool:
+    """Whether, in a sample of rows, one side of the diagonal far outweighs the other."""
+    picked = np.random.default_rng(0).integers(A.shape[0], size=500)
+    rows = A._view()[picked].tocoo()
+    sizes, sides = abs(rows.data), np.sign(rows.col - picked[rows.row])
+    left, right = (np.bincount(rows.row, sizes * (sides == s), len(picked)) for s in (-1, 1))
+    return bool(np.mean(np.minimum(left, right) <= np.maximum(left, right) / 8) >= 0.9)
+
+
 class Traits:
     """The properties of one matrix, each found when it is first asked for."""
 

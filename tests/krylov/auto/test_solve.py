@@ -45,6 +45,8 @@ CHOICES = {
         "cg + jacobi",
     ),
     "indefinite 3-D": (lambda: gallery.helmholtz((30, 30, 30)), "minres + jacobi"),
+    "strong flow": (lambda: gallery.convection_diffusion((200, 200), peclet=20), "bicgstab + ilu"),
+    "weak flow": (lambda: gallery.convection_diffusion((200, 200), peclet=0.01), "gmres + amg"),
     "convection 3-D": (lambda: gallery.convection_diffusion((30, 30, 30)), "bicgstab + jacobi"),
     "sum": (lambda: op.CSR(gallery.poisson((30, 30))) + op.Identity(900), "cholesky"),
     "matrix-free": (lambda: applied(gallery.poisson((20, 20))), "cg"),
