@@ -31,6 +31,9 @@ class VectorSpace:
         self.dtype = np.dtype(dtype)
         self.eps = 2.0**-23 if self.dtype.char in "fF" else 2.0**-52
         self.scalar = np.dtype(complex if self.dtype.kind == "c" else float)
+        # In a small solve, calling these costs as much as their arithmetic.
+        self._axpby, self._advance = vectors.axpby.over(length), vectors.advance.over(length)
+        self._dot_and_square = vectors.dot_and_square.over(length)
 
     def reduce(self, partial: Any) -> Any:
         """Sum a number, a tuple of numbers or an array over all ranks."""
@@ -71,7 +74,7 @@ class VectorSpace:
 
     def dot_and_square(self, x: Array, y: Array) -> tuple[Any, float]:
         """xᴴ·y and ‖x‖² in one pass."""
-        return self.reduce(vectors.dot_and_square(self.length, x, y))
+        return self.reduce(self._dot_and_square(x, y))
 
     def norm(self, x: Array, square: float | None = None) -> float:
         """‖x‖₂, free of overflow and underflow. Pass `square` if a kernel has summed it."""
@@ -92,7 +95,7 @@ class VectorSpace:
 
     def axpby(self, alpha: Any, x: Array, beta: Any, y: Array) -> None:
         """y = alpha·x + beta·y."""
-        vectors.axpby(self.length, alpha, x, beta, y)
+        self._axpby(alpha, x, beta, y)
 
     def axpby_square(self, alpha: Any, x: Array, beta: Any, y: Array) -> float:
         """y = alpha·x + beta·y, returning ‖y‖²."""
@@ -100,7 +103,7 @@ class VectorSpace:
 
     def advance(self, alpha: Any, p: Array, q: Array, x: Array, r: Array) -> float:
         """x += alpha·p and r -= alpha·q, returning ‖r‖²."""
-        return self.reduce(vectors.advance(self.length, alpha, p, q, x, r))
+        return self.reduce(self._advance(alpha, p, q, x, r))
 
     def _partial(self, columns: int) -> Array:
         return np.empty((-(-self.length // basis.STRIP) or 1, columns), self.scalar)

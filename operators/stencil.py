@@ -83,6 +83,8 @@ class Stencil:
 
     def multiply(self, x: Array, y: Array) -> Any:
         """Write the product to `y`, and return xᴴ·y if the matrix is square."""
+        if len(y) <= self.grain:  # `chunked` would do the same, for a tenth more on a small matrix
+            return _multiply.body(0, len(y), self.data, self.terms, self.conjugate, x, y)
         return _multiply.chunked(len(y), self.grain, self.data, self.terms, self.conjugate, x, y)
 
     def adjoint(self) -> "Stencil":

@@ -14,7 +14,7 @@ import os
 import sys
 import threading
 import types
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -210,6 +210,12 @@ class Parallel:
         if length <= 2 * GRAIN:
             return self.body(0, length, *arguments)
         return self.chunked(length, GRAIN, *arguments)
+
+    def over(self, length: int) -> Callable[..., Any]:
+        """A call with its `length` fixed, which on a short range runs no Python code."""
+        if length <= 2 * GRAIN:
+            return functools.partial(self.body, 0, length)
+        return functools.partial(self.chunked, length, GRAIN)
 
     def chunked(self, length: int, grain: int, *arguments: Any) -> Any:
         """Run over ``range(length)`` in chunks of `grain`; 5 µs of work each is enough."""
