@@ -1,5 +1,6 @@
 """The time of a whole process that imports the library and solves once."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -28,7 +29,7 @@ def main() -> None:
     columns = "empty JIT cache (target 10 s)", "warm cache", "warm, over SciPy's cg (target 3x)"
     table("Import and first solve", "call", *columns)
     scipy = process_time("import scipy.sparse.linalg as spla", "spla.cg", 32, "", 2)
-    for call, side in (("krylov.cg", 32), ("krylov.cg", 200), ("krylov.solve", 32)):
+    for call, side in itertools.product(("krylov.cg", "krylov.solve"), (32, 200)):
         with tempfile.TemporaryDirectory() as cache:
             cold = process_time("import krylov", call, side, cache, 0)
             warm = process_time("import krylov", call, side, cache, 2)
