@@ -50,6 +50,12 @@ def timed_peer(work: Callable[[], Any], budget: float = 1.0) -> Timing:
     return min(timings, key=lambda timing: timing.seconds)
 
 
+def alternated(*measures: Callable[[], Timing], rounds: int = 5) -> list[Timing]:
+    """The best of each, taken in turns so that a change in the machine's speed falls on all."""
+    turns = [[measure() for measure in measures] for _ in range(rounds)]
+    return [min(timings, key=lambda timing: timing.seconds) for timings in zip(*turns, strict=True)]
+
+
 def relative_residual(A: Any, x: np.ndarray, b: np.ndarray) -> float:
     """‖b - A·x‖/‖b‖, computed by SciPy."""
     return float(np.linalg.norm(b - A @ x) / np.linalg.norm(b))

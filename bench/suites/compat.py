@@ -9,7 +9,16 @@ import scipy.sparse as sp
 import scipy.sparse.linalg as spla
 
 import krylov
-from bench.harness import compare, relative_residual, row, table, timed, timed_ours, timed_peer
+from bench.harness import (
+    alternated,
+    compare,
+    relative_residual,
+    row,
+    table,
+    timed,
+    timed_ours,
+    timed_peer,
+)
 from krylov import compat
 from krylov.operators import gallery
 
@@ -37,8 +46,10 @@ def _ratio(name: str, side: int, matrix_free: bool) -> tuple[float, float, str]:
     if matrix_free:
         operator = spla.LinearOperator(A.shape, A.__matmul__, A.T.__matmul__, dtype=float)
     budget = 0.3 if side > 100 else 0.04
-    ours = timed_ours(_call(compat, name, operator, b), budget)
-    theirs = timed_peer(_call(spla, name, operator, b), budget)
+    ours, theirs = alternated(
+        lambda: timed_ours(_call(compat, name, operator, b), budget),
+        lambda: timed_peer(_call(spla, name, operator, b), budget),
+    )
     residuals = (f"{relative_residual(A, timing.value[0], b):.0e}" for timing in (ours, theirs))
     return ours.seconds, theirs.seconds, "residuals {} and {}".format(*residuals)
 

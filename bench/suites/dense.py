@@ -1,6 +1,5 @@
 """Dense decompositions beside SciPy's calls of the same LAPACK, and our own beside the nearest."""
 
-import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg as sla
 
-from bench.harness import compare, table, timed
+from bench.harness import alternated, compare, table, timed
 from krylov import decomp
 
 N = 1000
@@ -19,13 +18,8 @@ Work = Callable[[], Any]
 
 
 def race(name: str, ours: Work, peer: str, theirs: Work, target: float | None = LEVEL) -> None:
-    """Alternate the two, so that a change in the machine's speed falls on both."""
-    best, deadline, rounds = [np.inf, np.inf], time.perf_counter() + 1.5, 0
-    while rounds < 2 or time.perf_counter() < deadline:
-        for side, work in enumerate((ours, theirs)):
-            best[side] = min(best[side], timed(work, 0.1).seconds)
-        rounds += 1
-    compare(name, best[0], peer, best[1], target)
+    mine, other = alternated(partial(timed, ours, 0.2), partial(timed, theirs, 0.2), rounds=8)
+    compare(name, mine.seconds, peer, other.seconds, target)
 
 
 def with_lapack(A: np.ndarray, S: np.ndarray, P: np.ndarray, b: np.ndarray) -> None:
