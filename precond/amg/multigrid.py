@@ -222,8 +222,8 @@ def amg(
         Gauss-Seidel sweeps before and after each coarse correction, in alternating directions.
         By default 1 on the large levels of a Hermitian matrix, and 2 elsewhere.
     single_precision : bool, optional
-        Store the levels in single precision, which saves memory and time. Vectors keep their
-        own precision, so the accuracy that a solver can reach is the same.
+        Store the levels in single precision, which saves memory. Vectors keep their own
+        precision, so the accuracy that a solver can reach is the same.
 
     Returns
     -------
