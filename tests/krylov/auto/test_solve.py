@@ -211,3 +211,22 @@ def test_an_unattainable_tolerance_gives_the_best_answer_and_one_warning(side):
 def test_bad_arguments(options, error, cause):
     with pytest.raises(error, match=cause):
         krylov.solve(-gallery.poisson(4), np.ones(4), **options)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.complex128])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_strong_flow_gets_zero_fill_in_either_direction(dtype, order):
+    A = gallery.convection_diffusion((200, 200), peclet=20)[::order, ::order].astype(dtype)
+    b = A @ random(A.shape[0], dtype)
+    result = krylov.solve(A, b, rtol=1e-5)
+    assert routes(result)[-1] == "bicgstab + ilu"
+    assert residual(A, result.x, b) <= 1e-5
+
+
+def test_a_deep_graph_numbered_at_random_goes_to_multigrid_early():
+    A = gallery.graph_laplacian(100_000)
+    b = A @ random(A.shape[0], float)
+    result = krylov.solve(A, b, rtol=1e-8)
+    assert routes(result) == ["cg + jacobi", "cg + amg"]
+    assert result.attempts[0].iterations < 50
+    assert residual(A, result.x, b) <= 1e-8
