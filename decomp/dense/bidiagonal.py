@@ -88,7 +88,8 @@ class Bidiagonal(DenseFactorization, kind="dense.bidiagonal"):
 
     @functools.cached_property
     def _upper(self) -> Trapezoid:
-        return Trapezoid((self.B.T if self._wide else self.B).toarray().astype(self.dtype))
+        upper = (self.B.T if self._wide else self.B).toarray()
+        return Trapezoid(upper.astype(self.dtype), mixed=True)
 
     def _solve(self, B: np.ndarray, adjoint: bool) -> np.ndarray:
         if not self._invertible:

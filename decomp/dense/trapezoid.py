@@ -26,11 +26,16 @@ def substitute(
 
 
 class Trapezoid:
-    """The upper trapezoid U of an array, as ``[T 0] Z`` with T triangular and Z unitary."""
+    """The upper trapezoid U of an array, as ``[T 0] Z`` with T triangular and Z unitary.
 
-    def __init__(self, U: np.ndarray) -> None:
+    `mixed` says that the columns of U are combinations of the matrix's, so that a tiny one is
+    a sign of dependence and not of scaling.
+    """
+
+    def __init__(self, U: np.ndarray, mixed: bool = False) -> None:
         self.rows, self.columns = U.shape
         self._wide = 0 < self.rows < self.columns
+        self._mixed = mixed or self._wide
         self._packed = np.array(U, order="F", copy=self._wide or None)
         self._tau = np.zeros(self.rows, U.dtype)
         if self._wide:
@@ -71,7 +76,7 @@ class Trapezoid:
         T, n = np.asfortranarray(np.tril(self.T.T).T), self.rows
         if not (n and T.diagonal().all()):
             return 1.0, 1.0  # the solve itself says where
-        if not self._wide:
+        if not self._mixed:
             T /= column_norms(T)  # which changes no digit of a solution
         result, pivots = np.ones(1, T.real.dtype), np.abs(T.diagonal())
         spare = np.zeros(n, T.real.dtype) if T.dtype.kind == "c" else integers(n)

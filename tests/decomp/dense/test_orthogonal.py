@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 
@@ -103,9 +105,21 @@ def test_a_null_space_that_dwarfs_the_matrix_is_left_out():
 
 @pytest.mark.parametrize("function", [decomp.qr, decomp.lu, decomp.bidiagonal])
 def test_hidden_rank_deficiency_is_not_silent(function):
-    for shape in ((20, 6), (6, 20)):
-        with pytest.warns(AccuracyWarning, match="rank-deficient"):
-            function(cases.low_rank(shape, 4, np.float64)).solve(np.ones(shape[0]))
+    """Rounding may leave a pivot exactly zero, and then the rank is known and the answer right."""
+    for shape, rank in (((20, 6), 4), ((6, 20), 4), ((200, 50), 49), ((50, 200), 49)):
+        for seed in range(0, 200, 2):
+            A, b = cases.low_rank(shape, rank, np.float64, seed), np.ones(shape[0])
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                try:
+                    x = function(A).solve(b)
+                except SingularMatrixError:
+                    continue
+            if caught:
+                assert caught[0].category is AccuracyWarning
+                assert "rank-deficient" in str(caught[0].message)
+            else:
+                np.testing.assert_allclose(x, np.linalg.lstsq(A, b)[0], atol=1e-10)
 
 
 def test_a_zero_column_is_named():
