@@ -26,11 +26,6 @@ class Point(NamedTuple):
     slope: float = math.inf
 
 
-def _is_swamped(norm: float, before: float, rounding: float) -> bool:
-    """Whether a correction was so long, along a null space, that its effect is only rounding."""
-    return norm > 0.1 * before and math.inf > rounding > max(1e-3 * before, abs(norm - before))
-
-
 class Solve:
     """The state of one solve: the `best` point so far, and the `current` one to go on from.
 
@@ -170,7 +165,7 @@ class Solve:
         system = self.system
         rounding = system.space.eps * system.A.gain * system.domain.norm(d) * self._weight
         now = self._evaluate(self.displaced(d))
-        if not self._passes(now) and _is_swamped(now.norm, start.norm, rounding):
+        if not self._passes(now) and self._is_swamped(now.norm, start.norm, rounding):
             self.spare.append(d)
             now, gained = self._evaluate(start.x), False
             ending = Reason.BREAKDOWN if ending in _CURABLE else ending
@@ -188,6 +183,14 @@ class Solve:
             self.reason = self._verdict()
             if self.reason is None and self.idle >= self.system.method.patience:
                 self.reason = self._give_up(ending)
+
+    def _is_swamped(self, norm: float, before: float, rounding: float) -> bool:
+        """Whether a correction went so far along a null space that its effect is only rounding."""
+        system = self.system
+        # Where progress may show in another measure than ‖r‖, only gross rounding counts.
+        hidden = system.left or system.method.least_squares
+        least = (1e-3 if hidden else math.sqrt(system.space.eps)) * before
+        return norm > 0.1 * before and math.inf > rounding > max(least, abs(norm - before))
 
     def _prepare_restart(self, ending: Reason | None, before: Point, gained: bool) -> None:
         now, left = self.current, self.system.left

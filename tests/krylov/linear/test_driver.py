@@ -112,6 +112,15 @@ def test_a_system_without_a_solution_ends_soon_at_the_least_residual(name, side)
     assert solve(name, laplacian, b - b.mean()).converged
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_a_residual_lowered_by_rounding_alone_does_not_win(seed):
+    path = tridiagonal(12).toarray() - np.diag(np.eye(12)[0] + np.eye(12)[-1])
+    b = random(144, seed=seed) + 1
+    result = attempt("minres", sp.kronsum(path, path), b)
+    assert result.residual_norm == pytest.approx(abs(b.sum()) / 12, rel=1e-7)
+    assert np.linalg.norm(result.x) < 1e8 * np.linalg.norm(b)
+
+
 @pytest.mark.parametrize(
     ("error", "message", "arguments"),
     [
