@@ -20,6 +20,14 @@ def indefinite():
     return (Q * values) @ Q.T, random(200, seed=1)
 
 
+def typical_steps(name, A, b, **options):
+    """A median, since the last bit of b can move one count by as much as a half."""
+    nudged = (b * (1 + 1e-15 * random(len(b), seed=seed)) for seed in range(41))
+    results = [attempt(name, A, c, **options) for c in nudged]
+    assert all(result.converged for result in results)
+    return np.median([result.iterations for result in results])
+
+
 def test_each_hermitian_method_lowers_its_own_measure_and_ends_in_n_steps():
     G, b = random((8, 8)), random(8, seed=1)
     A = G @ G.T + np.eye(8)
@@ -33,8 +41,8 @@ def test_rounding_takes_an_indefinite_system_past_n_steps():
     """The book's ce does not converge here; in the stable form of SYMMLQ it does."""
     A, b = indefinite()
     options = {"x0": np.ones(200), "rtol": 1e-10}
-    steps = {name: solve(name, A, b, **options).iterations for name in ("cr", "ce")}
-    steps["cg"] = krylov.cg(A, b, indefinite=True, **options).iterations
+    steps = {name: typical_steps(name, A, b, **options) for name in ("cr", "ce")}
+    steps["cg"] = typical_steps("cg", A, b, indefinite=True, **options)
     assert all(200 < count < 700 for count in steps.values())
     assert abs(steps["cg"] - steps["cr"]) < 0.1 * steps["cg"]
 
@@ -42,8 +50,8 @@ def test_rounding_takes_an_indefinite_system_past_n_steps():
 def test_few_distinct_eigenvalues_matter_more_than_the_condition_number():
     A, b = indefinite()
     A = np.triu(np.tril(A, 10), -10)
-    plain = [krylov.cr(form(A), b) for form in (Band, sp.csr_array)]
-    assert abs(plain[0].iterations - plain[1].iterations) <= 0.05 * plain[0].iterations
+    plain = [typical_steps("cr", form(A), b) for form in (Band, sp.csr_array)]
+    assert abs(plain[0] - plain[1]) <= 0.05 * plain[0]
     values, V = np.linalg.eigh(A)
     for changed, most in ((0, 2), (10, 20)):
         values[:changed] = random(changed)
@@ -67,7 +75,7 @@ def test_the_band_example(name, per_iteration):
     b = np.ones(1000)
     result = solve(name, BAND.tocsr(), b, rtol=TOLERANCE)
     assert relative_residual(BAND, result.x, b) <= TOLERANCE
-    assert 26 <= result.iterations / per_iteration <= 36
+    assert 26 <= typical_steps(name, BAND.tocsr(), b, rtol=TOLERANCE) / per_iteration <= 36
     order, *factors = scipy.linalg.lu(BAND.toarray(), p_indices=True)
     assert (order == np.arange(1000)).all()
     L, U = (Triangular(Band(F), lower=lower) for F, lower in zip(factors, (1, 0), strict=True))
