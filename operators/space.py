@@ -33,7 +33,6 @@ class VectorSpace:
         self.scalar = np.dtype(complex if self.dtype.kind == "c" else float)
         # In a small solve, calling these costs as much as their arithmetic.
         self._axpby, self._advance = vectors.axpby.over(length), vectors.advance.over(length)
-        self._dot_and_square = vectors.dot_and_square.over(length)
 
     def reduce(self, partial: Any) -> Any:
         """Sum a number, a tuple of numbers or an array over all ranks."""
@@ -74,16 +73,16 @@ class VectorSpace:
 
     def dot_and_square(self, x: Array, y: Array) -> tuple[Any, float]:
         """xᴴ·y and ‖x‖² in one pass."""
-        return self.reduce(self._dot_and_square(x, y))
+        return self.reduce(vectors.dot_and_square(self.length, x, y))
 
     def norm(self, x: Array, square: float | None = None) -> float:
         """‖x‖₂, free of overflow and underflow. Pass `square` if a kernel has summed it."""
         if square is None:
-            square = self.reduce(vectors.scaled_square(self.length, 1.0, x))
+            square = self.reduce(vectors.scaled_square(len(x), 1.0, x))
         if 1e-200 < square < math.inf:
             return math.sqrt(square)
         alpha = 2.0**600 if square < 1 else 2.0**-600
-        return math.sqrt(self.reduce(vectors.scaled_square(self.length, alpha, x))) / alpha
+        return math.sqrt(self.reduce(vectors.scaled_square(len(x), alpha, x))) / alpha
 
     def scale(self, alpha: Any, x: Array) -> None:
         """x = alpha·x."""

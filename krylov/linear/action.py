@@ -1,6 +1,5 @@
 """An operator as a method sees it: counted, and of moderate size."""
 
-import copy
 import math
 from typing import Any
 
@@ -70,20 +69,13 @@ class Action:
         """Fix `scale` from one unscaled product, unless it is fixed or this one tells nothing."""
         if self._measured:
             return
-        gain = self._norm(product) / (self._norm(x) or math.nan)
+        gain = self.space.norm(product.reshape(-1)) / (self.space.norm(x.reshape(-1)) or math.nan)
         if 0 < gain < math.inf:
             exponent = math.frexp(gain)[1]
             self._measured, self._plain = True, abs(exponent) <= self.headroom
             if not self._plain:
                 self.scale = math.ldexp(1.0, -max(exponent, -1022) // 2 * 2)
             self.gain = gain * self.scale
-
-    def _norm(self, x: Array) -> float:
-        space = self.space
-        if x.size != space.length:
-            space = copy.copy(space)
-            space.length = x.size
-        return space.norm(x.reshape(-1))
 
     def _balanced(self, product: Any, x: Array, out: Array) -> Any:
         if not self._measured:
