@@ -107,6 +107,7 @@ def test_a_null_space_that_dwarfs_the_matrix_is_left_out():
 def test_hidden_rank_deficiency_is_not_silent(function):
     """Rounding may leave a pivot exactly zero, and then the rank is known and the answer right."""
     for shape, rank in (((20, 6), 4), ((6, 20), 4), ((200, 50), 49), ((50, 200), 49)):
+        warned = 0
         for seed in range(0, 200, 2):
             A, b = cases.low_rank(shape, rank, np.float64, seed), np.ones(shape[0])
             with warnings.catch_warnings(record=True) as caught:
@@ -118,8 +119,10 @@ def test_hidden_rank_deficiency_is_not_silent(function):
             if caught:
                 assert caught[0].category is AccuracyWarning
                 assert "rank-deficient" in str(caught[0].message)
+                warned += 1
             else:
                 np.testing.assert_allclose(x, np.linalg.lstsq(A, b)[0], atol=1e-10)
+        assert warned >= 75
 
 
 def test_a_zero_column_is_named():

@@ -101,11 +101,15 @@ def test_cg_can_carry_on_through_an_indefinite_matrix():
     assert relative_residual(matrix, krylov.cg(matrix, ONES, indefinite=True).x, ONES) <= 1e-8
 
 
+def grid_laplacian(side):
+    path = tridiagonal(side).toarray() - np.diag(np.eye(side)[0] + np.eye(side)[-1])
+    return sp.kronsum(path, path)
+
+
 @pytest.mark.parametrize("name", ["minres", "gmres", "lgmres", "gcrotmk"])
 @pytest.mark.parametrize("side", [3, 5, 12])
 def test_a_system_without_a_solution_ends_soon_at_the_least_residual(name, side):
-    path = tridiagonal(side).toarray() - np.diag(np.eye(side)[0] + np.eye(side)[-1])
-    laplacian, b = sp.kronsum(path, path), random(side * side) + 1
+    laplacian, b = grid_laplacian(side), random(side * side) + 1
     result = attempt(name, laplacian, b)
     assert not result.converged and result.iterations < 600
     assert result.residual_norm == pytest.approx(abs(b.sum()) / side, rel=1e-6)
@@ -114,9 +118,8 @@ def test_a_system_without_a_solution_ends_soon_at_the_least_residual(name, side)
 
 @pytest.mark.parametrize("seed", range(20))
 def test_a_residual_lowered_by_rounding_alone_does_not_win(seed):
-    path = tridiagonal(12).toarray() - np.diag(np.eye(12)[0] + np.eye(12)[-1])
     b = random(144, seed=seed) + 1
-    result = attempt("minres", sp.kronsum(path, path), b)
+    result = attempt("minres", grid_laplacian(12), b)
     assert result.residual_norm == pytest.approx(abs(b.sum()) / 12, rel=1e-7)
     assert np.linalg.norm(result.x) < 1e8 * np.linalg.norm(b)
 
