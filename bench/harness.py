@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from operators.threads import usable_cores
+from operators.runtime.threads import usable_cores
 
 CORES = usable_cores()
 

@@ -15,8 +15,8 @@ from mpi4py import MPI
 import krylov
 from krylov import precond
 from krylov.operators import DistributedCSR, gallery
-from operators.ranks import group_of
-from operators.space import space_for
+from operators.core.space import space_for
+from operators.runtime.ranks import group_of
 
 WORLD = MPI.COMM_WORLD
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import operators
 from decomp.results import LeastSquares
-from operators.convert import as_operator
-from operators.form import Form
-from operators.periodic import Cyclic
-from operators.sums import Shifted
-from operators.transpose import Adjoint, Conjugate
-from operators.triangular import Triangular
+from operators.algebra.sums import Shifted
+from operators.algebra.transpose import Adjoint, Conjugate
+from operators.core.form import Form
+from operators.forms.convert import as_operator
+from operators.forms.triangular import Triangular
+from operators.structured.periodic import Cyclic
 
 
 def _stored(A: Form) -> Form:
@@ -38,7 +38,7 @@ def _family(A: Form) -> str:
 
 
 def _only_dense_has(name: str, method: Any, family: str) -> bool:
-    from decomp.dense.entry import METHODS
+    from decomp.dense.dispatch import METHODS
 
     shared = family == "structured" and method in ("partial", "householder")
     return isinstance(method, str) and method in METHODS[name] and not shared
@@ -49,7 +49,7 @@ def _hand_on(name: str, A: Any, *arguments: Any, **options: Any) -> Any:
     family = _family(form)
     if (method := options["method"]) is not None and _only_dense_has(name, method, family):
         family = "dense"
-    function = getattr(importlib.import_module(f"decomp.{family}.entry"), name)
+    function = getattr(importlib.import_module(f"decomp.{family}.dispatch"), name)
     given = {option: value for option, value in options.items() if value is not None}
     for option in given.keys() - inspect.signature(function).parameters.keys():
         raise TypeError(f"{name} of {form!r} has no use for {option}=")

@@ -12,16 +12,16 @@ from decomp import pickling
 from decomp.norms import estimate_one_norm, infinity_norm
 from decomp.refinement import STEPS, System
 from decomp.results import LogDeterminant
-from operators.band import Band
-from operators.chain import Chain
-from operators.checks import all_finite, as_count, as_vectors, require_choice, require_square
-from operators.composite import Composite
-from operators.convert import as_operator
-from operators.csr import CSR
+from operators.algebra.chain import Chain
+from operators.algebra.inverse import Inverse
+from operators.core.checks import all_finite, as_count, as_vectors, require_choice, require_square
+from operators.core.composite import Composite
+from operators.core.form import Form
 from operators.errors import SingularMatrixError
-from operators.form import Form
-from operators.full import Full
-from operators.inverse import Inverse
+from operators.forms.band import Band
+from operators.forms.convert import as_operator
+from operators.forms.csr import CSR
+from operators.forms.full import Full
 
 
 class Factorization:

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
-from operators.band import Band
-from operators.csr import CSR
-from operators.form import Form
-from operators.full import Full
+from operators.core.form import Form
+from operators.forms.band import Band
+from operators.forms.csr import CSR
+from operators.forms.full import Full
 
 Map = Callable[[np.ndarray], np.ndarray]
 

@@ -15,9 +15,9 @@ import numpy as np
 
 import decomp
 import operators
-from operators.band import Band
-from operators.csr import CSR
-from operators.form import Form
+from operators.core.form import Form
+from operators.forms.band import Band
+from operators.forms.csr import CSR
 
 FORMAT = 1
 

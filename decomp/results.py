@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from operators.jit import kernel
+from operators.runtime.jit import kernel
 
 
 class Inertia(NamedTuple):

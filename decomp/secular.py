@@ -7,8 +7,8 @@ computed roots are exact, so they are orthogonal however close the roots (Gu and
 
 import numpy as np
 
-from operators.jit import kernel, span, strict_kernel
-from operators.threads import Parallel
+from operators.runtime.jit import kernel, span, strict_kernel
+from operators.runtime.threads import Parallel
 
 EPS = float(np.finfo(np.float64).eps)
 _STRIP = 256  # eigenvectors formed at a time

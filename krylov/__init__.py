@@ -9,27 +9,31 @@ import decomp
 import operators
 import precond
 import reorder
-from operators.exports import export_lazily
+from operators.runtime.exports import export_lazily
 
 if TYPE_CHECKING:
     from krylov import compat
     from krylov.auto.inverse import inverse
     from krylov.auto.route import Attempt
     from krylov.auto.solver import Solver, solve
-    from krylov.eigen.arnoldi import Arnoldi
-    from krylov.eigen.davidson import jacobi_davidson
-    from krylov.eigen.eigs import eigs
-    from krylov.eigen.eigsh import eigsh
-    from krylov.eigen.golub_kahan import GolubKahan
-    from krylov.eigen.interval import eigsh_interval
-    from krylov.eigen.iteration import inverse_iteration, power_iteration, subspace_iteration
-    from krylov.eigen.lanczos import Lanczos
-    from krylov.eigen.lobpcg import lobpcg
-    from krylov.eigen.polynomial import polyeig
-    from krylov.eigen.result import EigenResult, EigenStep
-    from krylov.eigen.shift_invert import Buckling, Cayley, ShiftInvert
-    from krylov.eigen.svds import svds
-    from krylov.eigen.two_sided import TwoSidedLanczos
+    from krylov.eigen.core.result import EigenResult, EigenStep
+    from krylov.eigen.processes.arnoldi import Arnoldi
+    from krylov.eigen.processes.golub_kahan import GolubKahan
+    from krylov.eigen.processes.lanczos import Lanczos
+    from krylov.eigen.processes.two_sided import TwoSidedLanczos
+    from krylov.eigen.solvers.davidson import jacobi_davidson
+    from krylov.eigen.solvers.eigs import eigs
+    from krylov.eigen.solvers.eigsh import eigsh
+    from krylov.eigen.solvers.interval import eigsh_interval
+    from krylov.eigen.solvers.iteration import (
+        inverse_iteration,
+        power_iteration,
+        subspace_iteration,
+    )
+    from krylov.eigen.solvers.lobpcg import lobpcg
+    from krylov.eigen.solvers.polynomial import polyeig
+    from krylov.eigen.solvers.svds import svds
+    from krylov.eigen.transforms.shift_invert import Buckling, Cayley, ShiftInvert
     from krylov.linear.arnoldi.diom import diom
     from krylov.linear.arnoldi.dqgmerr import dqgmerr
     from krylov.linear.arnoldi.dqgmres import dqgmres
@@ -75,9 +79,9 @@ if TYPE_CHECKING:
     from krylov.study.comparison import compare
     from krylov.study.run import Run
     from krylov.study.study import Study
-    from operators.convert import as_operator
     from operators.errors import AccuracyWarning, ConvergenceWarning
     from operators.files import read_matrix, read_vector, write_matrix, write_vector
+    from operators.forms.convert import as_operator
 
 __version__ = "0.1.0"
 __all__ = [*export_lazily(__name__), *SIBLINGS]

@@ -2,16 +2,15 @@
 
 from typing import TYPE_CHECKING
 
-from operators.exports import export_lazily
+from operators.runtime.exports import export_lazily
 
 if TYPE_CHECKING:
     from operators import gallery
-    from operators.band import Band
-    from operators.block import Block
-    from operators.chain import Chain
-    from operators.convert import as_operator
-    from operators.csr import CSR
-    from operators.diagonal import Diagonal, Identity
+    from operators.algebra.block import Block
+    from operators.algebra.chain import Chain
+    from operators.algebra.inverse import Inverse
+    from operators.algebra.sums import Shifted, Sum
+    from operators.core.form import Form
     from operators.distributed.matrix import DistributedCSR
     from operators.errors import (
         AccuracyWarning,
@@ -22,19 +21,20 @@ if TYPE_CHECKING:
         SingularMatrixError,
         TooLargeError,
     )
-    from operators.form import Form
-    from operators.full import Full
-    from operators.inverse import Inverse
-    from operators.matrix_free import MatrixFree
-    from operators.orthogonal import Orthogonal
-    from operators.periodic import Periodic
-    from operators.periodic_blocks import BlockPeriodic
-    from operators.permutation import Permutation
+    from operators.forms.band import Band
+    from operators.forms.convert import as_operator
+    from operators.forms.csr import CSR
+    from operators.forms.diagonal import Diagonal, Identity
+    from operators.forms.full import Full
+    from operators.forms.matrix_free import MatrixFree
+    from operators.forms.orthogonal import Orthogonal
+    from operators.forms.permutation import Permutation
+    from operators.forms.symmetry import is_hermitian, is_symmetric
+    from operators.forms.triangular import Triangular
     from operators.protocol import Operator
-    from operators.semiseparable import BandSemiseparable
-    from operators.sums import Shifted, Sum
-    from operators.symmetry import is_hermitian, is_symmetric
-    from operators.threads import thread_count, thread_limit
-    from operators.triangular import Triangular
+    from operators.runtime.threads import thread_count, thread_limit
+    from operators.structured.periodic import Periodic
+    from operators.structured.periodic_blocks import BlockPeriodic
+    from operators.structured.semiseparable import BandSemiseparable
 
 __all__ = export_lazily(__name__)

@@ -2,12 +2,15 @@
 
 from typing import TYPE_CHECKING
 
-from operators.exports import export_lazily
+from operators.runtime.exports import export_lazily
 
 if TYPE_CHECKING:
     from precond.amg.multigrid import amg
     from precond.approximate_inverse import fsai, spai
-    from precond.block_jacobi import block_jacobi
+    from precond.blocks.block_jacobi import block_jacobi
+    from precond.blocks.saddle_point import block_diagonal, block_triangular
+    from precond.blocks.schur import SchurComplement
+    from precond.blocks.schwarz import schwarz
     from precond.chebyshev import chebyshev
     from precond.incomplete.cholesky import ic, ict
     from precond.incomplete.factorization import IncompleteFactorization
@@ -15,8 +18,5 @@ if TYPE_CHECKING:
     from precond.jacobi import jacobi
     from precond.preconditioner import Preconditioner
     from precond.relaxation import gauss_seidel, ssor
-    from precond.saddle_point import block_diagonal, block_triangular
-    from precond.schur import SchurComplement
-    from precond.schwarz import schwarz
 
 __all__ = export_lazily(__name__)

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from operators.chain import Chain
-from operators.checks import as_count, as_tolerance
-from operators.convert import as_csr
-from operators.csr import CSR
-from operators.form import Form
+from operators.algebra.chain import Chain
+from operators.core.checks import as_count, as_tolerance
+from operators.core.form import Form
+from operators.forms.convert import as_csr
+from operators.forms.csr import CSR
 from precond.approximate_inverse_kernels import factor_rows, least_squares_rows
 from precond.entries import by_entry, rescaled, row_numbers, selected, sorted_rows, with_values
 from precond.incomplete.rows import arrays

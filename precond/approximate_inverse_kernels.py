@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from operators.jit import abs2, kernel, span
-from operators.threads import Parallel
+from operators.runtime.jit import abs2, kernel, span
+from operators.runtime.threads import Parallel
+from operators.types import Array
 from precond.entries import search
 
-Array = np.ndarray
 Rows = tuple[Array, Array, Array]
 
 

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from operators import vectors
-from operators.checks import as_count
-from operators.composite import apply_any
-from operators.diagonal import Identity
+from operators.core.checks import as_count
+from operators.core.composite import apply_any
+from operators.core.form import Form
 from operators.distributed.local import spread_like
 from operators.errors import NoEntriesError, NotPositiveDefiniteError
-from operators.form import Form
-from operators.ranks import collective, on_all_ranks
-from operators.scratch import Scratch
-from operators.symmetry import is_hermitian
+from operators.forms.diagonal import Identity
+from operators.forms.symmetry import is_hermitian
+from operators.kernels import vectors
+from operators.runtime.ranks import collective, on_all_ranks
+from operators.runtime.scratch import Scratch
+from precond.blocks.parts import inverse_from
 from precond.entries import snapshot
 from precond.jacobi import InverseDiagonal
-from precond.parts import inverse_from
 from precond.preconditioner import Described, Preconditioner
 from precond.spectrum import hermitian_spectrum, ritz_values
 

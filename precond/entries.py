@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from operators.band import Band
-from operators.csr import CSR
-from operators.form import Form
-from operators.full import Full
-from operators.jit import kernel, span
-
-Array = np.ndarray
+from operators.core.form import Form
+from operators.forms.band import Band
+from operators.forms.csr import CSR
+from operators.forms.full import Full
+from operators.runtime.jit import kernel, span
+from operators.types import Array
 
 
 def compressed(data: Array, indices: Array, indptr: Array, columns: int | None = None) -> CSR:

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from operators.checks import require_finite
-from operators.convert import as_csr
-from operators.diagonal import Diagonal
+from operators.core.checks import require_finite
+from operators.core.form import Form
 from operators.distributed.assembly import as_distributed_csr
 from operators.errors import NoEntriesError
-from operators.form import Form
-from operators.ranks import on_any_rank
+from operators.forms.convert import as_csr
+from operators.forms.diagonal import Diagonal
+from operators.runtime.ranks import on_any_rank
 from precond.entries import row_sizes
 from precond.preconditioner import Preconditioner, replaced_pivots
 

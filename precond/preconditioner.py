@@ -3,11 +3,11 @@
 from types import SimpleNamespace
 from typing import Any, Self
 
-from operators.checks import require_square
-from operators.convert import as_operator
-from operators.form import Form
-from operators.ranks import Together
-from operators.wrapper import Wrapper
+from operators.core.checks import require_square
+from operators.core.form import Form
+from operators.core.wrapper import Wrapper
+from operators.forms.convert import as_operator
+from operators.runtime.ranks import Together
 
 
 class Preconditioner(Wrapper):

@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 
 import reorder
-from operators.checks import as_count, as_tolerance
-from operators.composite import Composite, apply_any
-from operators.convert import as_csr
-from operators.form import Form
-from operators.sums import add_multiple
+from operators.algebra.sums import add_multiple
+from operators.core.checks import as_count, as_tolerance
+from operators.core.composite import Composite, apply_any
+from operators.core.form import Form
+from operators.forms.convert import as_csr
 from precond.entries import Pattern, row_numbers, selected, snapshot, submatrix
-from precond.factors import Factors, unpermuted
 from precond.jacobi import InverseDiagonal
 from precond.preconditioner import Described, Preconditioner, counted, replaced_pivots
-from precond.schedule import by_groups
+from precond.triangular.factors import Factors, unpermuted
+from precond.triangular.schedule import by_groups
 
 
 class Repeated(Composite):

@@ -6,12 +6,11 @@ plain numbers, and it is the same matrix for every power-of-two multiple of A.
 
 import numpy as np
 
-from operators.csr import CSR
-from operators.jit import kernel, span
-from operators.symmetry import is_hermitian
+from operators.forms.csr import CSR
+from operators.forms.symmetry import is_hermitian
+from operators.runtime.jit import kernel, span
+from operators.types import Array
 from precond.entries import diagonal_of, rescaled, row_sizes, unit_of
-
-Array = np.ndarray
 
 _MOST_PASSES = 16  # each pass halves the logarithm of the imbalance
 

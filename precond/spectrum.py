@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from operators.diagonal import Diagonal, Identity
-from operators.form import Form
-from operators.space import VectorSpace, space_for
+from operators.core.form import Form
+from operators.core.space import VectorSpace, space_for
+from operators.forms.diagonal import Diagonal, Identity
 from precond.entries import unit_of
 
 

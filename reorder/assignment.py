@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from operators.errors import SingularMatrixError
-from operators.jit import span, strict_kernel
+from operators.runtime.jit import span, strict_kernel
 from reorder.heap import pop, rise
 
 _PASSES = 8  # over the entries, for searches from one row at a time

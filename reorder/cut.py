@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from operators.checks import require_choice
-from operators.jit import kernel, span
+from operators.core.checks import require_choice
+from operators.runtime.jit import kernel, span
 from reorder.cuthill_mckee import order_by_levels
 from reorder.graph import Graph, adjacency, inverse_order
 from reorder.heap import pop, rise

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from operators.jit import kernel, span
+from operators.runtime.jit import kernel, span
 from reorder.graph import Graph, adjacency
 
 _MOST_SWEEPS = 8  # two or three is usual; the limit keeps the time linear

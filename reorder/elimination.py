@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operators.jit import kernel, span
+from operators.runtime.jit import kernel, span
 from reorder.graph import Graph, inverse_order
 
 

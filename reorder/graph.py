@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from operators.checks import require_square
-from operators.convert import as_csr
-from operators.jit import kernel, span
+from operators.core.checks import require_square
+from operators.forms.convert import as_csr
+from operators.runtime.jit import kernel, span
 
 
 class Graph(NamedTuple):

@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from operators.jit import kernel
+from operators.runtime.jit import kernel
 
 
 @kernel

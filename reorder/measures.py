@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from operators.permutation import Permutation
+from operators.forms.permutation import Permutation
 from reorder.elimination import analyze
 from reorder.graph import adjacency, inverse_order
 

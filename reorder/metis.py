@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from operators.checks import as_count
+from operators.core.checks import as_count
 from reorder.graph import Graph, adjacency
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from operators.checks import require_choice
+from operators.core.checks import require_choice
 from reorder.graph import Graph, adjacency
 from reorder.quotient_graph import NODE, eliminate
 

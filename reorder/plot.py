@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from operators.checks import require_square
-from operators.convert import as_csr
-from operators.csr import CSR
+from operators.core.checks import require_square
+from operators.forms.convert import as_csr
+from operators.forms.csr import CSR
 from reorder.graph import inverse_order
 from reorder.measures import as_order, bandwidth, predicted_fill, profile
 

@@ -7,7 +7,7 @@ touches directly. An element lists its variables. The lists never outgrow the or
 
 import numpy as np
 
-from operators.jit import kernel, span
+from operators.runtime.jit import kernel, span
 
 NODE = np.dtype(
     [

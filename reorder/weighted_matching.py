@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from operators.checks import require_square
-from operators.convert import as_csr
+from operators.core.checks import require_square
+from operators.forms.convert import as_csr
 from reorder.assignment import assign, require_no_empty_line
 
 

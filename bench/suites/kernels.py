@@ -9,9 +9,9 @@ import scipy.sparse as sp
 
 from bench.harness import row, table, timed_ours
 from operators import Band, as_operator, gallery
-from operators.jit import kernel, span
-from operators.space import VectorSpace
-from operators.threads import Parallel
+from operators.core.space import VectorSpace
+from operators.runtime.jit import kernel, span
+from operators.runtime.threads import Parallel
 
 N = 200**3
 LONG = 30_000_000

@@ -8,7 +8,7 @@ from scipy.linalg import get_blas_funcs
 from decomp.dense.entries import dense_copy, full
 from decomp.factorization import Factorization
 from decomp.refinement import System
-from operators.form import Form
+from operators.core.form import Form
 
 
 class DenseFactorization(Factorization):

@@ -9,10 +9,10 @@ from scipy.linalg import get_lapack_funcs
 from decomp.dense.elimination import position_of_largest
 from decomp.dense.entries import binary_scale
 from decomp.dense.rotations import plane_rotation
-from operators.checks import as_count, as_numbers, require_finite
-from operators.composite import Composite
-from operators.form import Form
-from operators.orthogonal import Orthogonal
+from operators.core.checks import as_count, as_numbers, require_finite
+from operators.core.composite import Composite
+from operators.core.form import Form
+from operators.forms.orthogonal import Orthogonal
 
 
 class _RankOne(Composite):

@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 
 from decomp.dense.kernels import count_asymmetric, transpose_into
-from operators.band import Band
-from operators.checks import as_tolerance, require_finite, require_memory, require_square
-from operators.convert import as_operator
-from operators.form import Form
-from operators.full import Full
-from operators.orthogonal import Orthogonal
-from operators.permutation import Permutation
-from operators.triangular import Triangular
+from operators.core.checks import as_tolerance, require_finite, require_square
+from operators.core.form import Form
+from operators.forms.band import Band
+from operators.forms.convert import as_operator
+from operators.forms.full import Full
+from operators.forms.orthogonal import Orthogonal
+from operators.forms.permutation import Permutation
+from operators.forms.triangular import Triangular
+from operators.runtime.memory import require_memory
 
 
 def dense_copy(A: Any, instead: str, arrays: int, name: str = "A") -> np.ndarray:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from operators.jit import kernel, span
+from operators.runtime.jit import kernel, span
+from operators.types import Array
 
-Array = np.ndarray
 _TILE = 32
 
 

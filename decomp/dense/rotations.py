@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from operators.jit import kernel, span, strict_kernel
-
-Array = np.ndarray
+from operators.runtime.jit import kernel, span, strict_kernel
+from operators.types import Array
 
 
 @strict_kernel

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from operators.checks import as_count
+from operators.core.checks import as_count
 
 
 def _pair(value: Any, name: str, parts: str) -> tuple[Any, Any]:

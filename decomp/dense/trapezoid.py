@@ -6,8 +6,8 @@ import numpy as np
 
 from decomp.dense.entries import column_norms
 from decomp.dense.lapack import WORK, adjoint_letter, call, integers
-from operators.checks import require_memory
 from operators.errors import AccuracyWarning, SingularMatrixError, warn
+from operators.runtime.memory import require_memory
 
 
 def substitute(

@@ -19,8 +19,9 @@ from decomp.sparse.scaling import forced_pairs, needs_matching, pattern_symmetry
 from decomp.sparse.schedule import peak_entries, trapezoids
 from decomp.sparse.staircase import Staircase, plan_staircase
 from decomp.sparse.symbolic import Layout, Supernodes, find_supernodes, lay_out
-from operators.checks import require_choice, require_memory, require_square
-from operators.csr import CSR
+from operators.core.checks import require_choice, require_square
+from operators.forms.csr import CSR
+from operators.runtime.memory import require_memory
 from reorder.elimination import Elimination
 from reorder.graph import adjacency, inverse_order
 from reorder.weighted_matching import matching

@@ -6,9 +6,9 @@ import numpy as np
 
 from decomp.factorization import Factorization
 from decomp.sparse.analysis import Analysis, analysis_for
-from operators.checks import require_square
-from operators.csr import CSR
-from operators.form import Form
+from operators.core.checks import require_square
+from operators.core.form import Form
+from operators.forms.csr import CSR
 
 
 class SparseFactorization(Factorization):

@@ -14,13 +14,12 @@ import numpy as np
 from numba.extending import typeof_impl
 from numba.typed import List
 
-from decomp.sparse.borrowing import borrowed
 from decomp.sparse.pivoting import PANEL, cholesky_panel, ldl_panel, lu_panel, update
 from decomp.sparse.symbolic import Layout, Supernodes
-from operators.jit import kernel, span
-from operators.threads import Parallel
-
-Array = np.ndarray
+from operators.runtime.borrowing import borrowed
+from operators.runtime.jit import kernel, span
+from operators.runtime.threads import Parallel
+from operators.types import Array
 
 NODE = np.dtype(
     [

@@ -14,18 +14,17 @@ from decomp.sparse.base import SparseFactorization
 from decomp.sparse.reflections import ThinQ
 from decomp.sparse.scaling import inverse_power
 from decomp.sparse.staircase import factor_qr
-from operators.chain import Chain
-from operators.csr import CSR
-from operators.diagonal import Identity
+from operators.algebra.chain import Chain
+from operators.core.form import Form
 from operators.errors import AccuracyWarning, warn
-from operators.form import Form
-from operators.full import Full
-from operators.orthogonal import Orthogonal
-from operators.permutation import Permutation
-from operators.substitution import Substitution
-from operators.triangular import Triangular
-
-Array = np.ndarray
+from operators.forms.csr import CSR
+from operators.forms.diagonal import Identity
+from operators.forms.full import Full
+from operators.forms.orthogonal import Orthogonal
+from operators.forms.permutation import Permutation
+from operators.forms.substitution import Substitution
+from operators.forms.triangular import Triangular
+from operators.types import Array
 
 _ROUNDS = 6
 _LARGEST_NULL_ENTRY = 1e3

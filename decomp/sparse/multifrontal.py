@@ -13,11 +13,10 @@ from decomp.sparse.panels import Panels, ranges
 from decomp.sparse.pivoting import PANEL, tile_width
 from decomp.sparse.schedule import independent_runs, trapezoids
 from decomp.sparse.symbolic import Layout, Supernodes
-from operators.checks import require_memory
-from operators.threads import serial_blas
+from operators.runtime.memory import require_memory
+from operators.runtime.threads import serial_blas
+from operators.types import Array
 from reorder.graph import inverse_order
-
-Array = np.ndarray
 
 _LARGE_FRONT = 256
 _NO_LIMIT = 1 << 62

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from operators.checks import require_choice
-from operators.csr import CSR
-from operators.permutation import Permutation
+from operators.core.checks import require_choice
+from operators.forms.csr import CSR
+from operators.forms.permutation import Permutation
 from reorder.cuthill_mckee import order_by_levels
 from reorder.elimination import Elimination, analyze
 from reorder.graph import Graph, adjacency, inverse_order

@@ -6,11 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from decomp import pickling
-from decomp.blas import at, lapack
-from operators.jit import kernel, span
-from operators.threads import serial_blas
-
-Array = np.ndarray
+from operators.runtime.blas import at, lapack
+from operators.runtime.jit import kernel, span
+from operators.runtime.threads import serial_blas
+from operators.types import Array
 
 _SLAB = 64
 

@@ -6,8 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from decomp import pickling
-
-Array = np.ndarray
+from operators.types import Array
 
 
 class PivotBlocks(NamedTuple):

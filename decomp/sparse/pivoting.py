@@ -10,10 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from decomp.blas import at, lapack
-from operators.jit import kernel, span
-
-Array = np.ndarray
+from operators.runtime.blas import at, lapack
+from operators.runtime.jit import kernel, span
+from operators.types import Array
 
 PANEL = 64
 THRESHOLD = 0.05

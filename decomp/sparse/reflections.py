@@ -8,10 +8,9 @@ import scipy.sparse as sp
 from decomp import pickling
 from decomp.results import permutation_sign
 from decomp.sparse.panels import ranges
-from operators.form import Form
-from operators.jit import kernel
-
-Array = np.ndarray
+from operators.core.form import Form
+from operators.runtime.jit import kernel
+from operators.types import Array
 
 
 class Reflections(NamedTuple):

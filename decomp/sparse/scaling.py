@@ -3,10 +3,9 @@
 import numpy as np
 
 from decomp.sparse.pivoting import THRESHOLD
-from operators.csr import CSR
-from operators.jit import kernel, span
-
-Array = np.ndarray
+from operators.forms.csr import CSR
+from operators.runtime.jit import kernel, span
+from operators.types import Array
 
 
 def rounding_level(n: int, dtype: np.dtype) -> float:

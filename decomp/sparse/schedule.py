@@ -3,10 +3,9 @@
 import numpy as np
 
 from decomp.sparse.symbolic import Supernodes
-from operators.jit import kernel
-from operators.threads import thread_count
-
-Array = np.ndarray
+from operators.runtime.jit import kernel
+from operators.runtime.threads import thread_count
+from operators.types import Array
 
 _WORTH_THREADS = 2e7
 

@@ -4,11 +4,10 @@ import numpy as np
 
 from decomp.sparse.multifrontal import Breakdown
 from decomp.sparse.panels import Panels
-from operators.jit import scalar_kernel, span
+from operators.runtime.jit import scalar_kernel, span
+from operators.types import Array
 from reorder.elimination import Elimination
 from reorder.graph import inverse_order
-
-Array = np.ndarray
 
 
 def cholesky_by_rows(tree: Elimination, indptr: Array, indices: Array, data: Array) -> Panels:

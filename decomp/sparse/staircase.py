@@ -10,17 +10,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decomp.blas import at, lapack
 from decomp.sparse.fronts import new_nodes
 from decomp.sparse.reflections import Reflections
 from decomp.sparse.schedule import trapezoids
 from decomp.sparse.symbolic import Layout, Supernodes, lay_out
-from operators.csr import CSR
-from operators.jit import kernel, span
-from operators.threads import serial_blas
+from operators.forms.csr import CSR
+from operators.runtime.blas import at, lapack
+from operators.runtime.jit import kernel, span
+from operators.runtime.threads import serial_blas
+from operators.types import Array
 from reorder.graph import inverse_order
-
-Array = np.ndarray
 
 _PANEL = 32
 

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operators.jit import kernel, span
+from operators.runtime.jit import kernel, span
+from operators.types import Array
 from reorder.elimination import Elimination
-
-Array = np.ndarray
 
 
 class Supernodes(NamedTuple):

@@ -12,16 +12,15 @@ from decomp.sparse.multifrontal import Breakdown, Multifrontal
 from decomp.sparse.pivot_blocks import PivotBlocks
 from decomp.sparse.scaling import inverse_power, rounding_level, symmetric_scaling
 from decomp.sparse.simplicial import cholesky_by_rows
-from operators.chain import Chain
-from operators.checks import require_square
-from operators.csr import CSR
+from operators.algebra.chain import Chain
+from operators.core.checks import require_square
+from operators.core.form import Form
 from operators.errors import NotPositiveDefiniteError, SingularMatrixError
-from operators.form import Form
-from operators.permutation import Permutation
-from operators.symmetry import is_hermitian, is_symmetric
-from operators.triangular import Triangular
-
-Array = np.ndarray
+from operators.forms.csr import CSR
+from operators.forms.permutation import Permutation
+from operators.forms.symmetry import is_hermitian, is_symmetric
+from operators.forms.triangular import Triangular
+from operators.types import Array
 
 
 def _unsymmetric(A: CSR, who: str, hermitian: bool) -> ValueError:

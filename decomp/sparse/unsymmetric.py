@@ -11,15 +11,14 @@ from decomp.sparse.base import SparseFactorization, gather, scatter
 from decomp.sparse.multifrontal import Breakdown, Multifrontal, Triangle
 from decomp.sparse.pivoting import THRESHOLD
 from decomp.sparse.scaling import row_scaling
-from operators.chain import Chain
-from operators.checks import require_square
-from operators.csr import CSR
+from operators.algebra.chain import Chain
+from operators.core.checks import require_square
+from operators.core.form import Form
 from operators.errors import SingularMatrixError
-from operators.form import Form
-from operators.permutation import Permutation
-from operators.triangular import Triangular
-
-Array = np.ndarray
+from operators.forms.csr import CSR
+from operators.forms.permutation import Permutation
+from operators.forms.triangular import Triangular
+from operators.types import Array
 
 SMALL = 6000
 """SuperLU has factored this many entries in the time that an analysis takes."""

@@ -9,16 +9,16 @@ from decomp.factorization import Factorization
 from decomp.results import Inertia, LogDeterminant, log_product
 from decomp.structured.hermitian import require_hermitian
 from decomp.structured.pivoted import pivoted_factors, reordered
-from operators.band import Band
-from operators.chain import Chain
-from operators.checks import require_finite, require_memory, require_square
-from operators.csr import CSR
+from operators.algebra.chain import Chain
+from operators.core.checks import require_finite, require_square
+from operators.core.form import Form
 from operators.errors import NotPositiveDefiniteError, SingularMatrixError
-from operators.form import Form
-from operators.periodic import Cyclic
-from operators.triangular import Triangular
-
-Array = np.ndarray
+from operators.forms.band import Band
+from operators.forms.csr import CSR
+from operators.forms.triangular import Triangular
+from operators.runtime.memory import require_memory
+from operators.structured.periodic import Cyclic
+from operators.types import Array
 
 
 def padded(A: Band, layout: Any = "F") -> Array:

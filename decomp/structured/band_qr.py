@@ -5,18 +5,17 @@ import functools
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
-from decomp.blas import at, lapack
 from decomp.norms import estimate_one_norm
 from decomp.results import LogDeterminant, log_product
 from decomp.structured.band import BandFactorization, padded
-from operators.band import Band
+from operators.core.form import Form
 from operators.errors import AccuracyWarning, SingularMatrixError, warn
-from operators.form import Form
-from operators.jit import kernel, span
-from operators.orthogonal import Orthogonal
-from operators.triangular import Triangular
-
-Array = np.ndarray
+from operators.forms.band import Band
+from operators.forms.orthogonal import Orthogonal
+from operators.forms.triangular import Triangular
+from operators.runtime.blas import at, lapack
+from operators.runtime.jit import kernel, span
+from operators.types import Array
 
 
 @kernel

@@ -9,8 +9,8 @@ from decomp.structured.hermitian import require_hermitian
 from decomp.structured.modification import Modification, require_room_for_vectors
 from decomp.structured.periodic_eigen import periodic_pairs
 from decomp.structured.ring import ADVICE, Ring
-from operators.checks import as_numbers, require_finite
-from operators.periodic import Cyclic, Periodic
+from operators.core.checks import as_numbers, require_finite
+from operators.structured.periodic import Cyclic, Periodic
 
 
 @dataclass(frozen=True, eq=False)

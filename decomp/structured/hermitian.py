@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from operators.band import Band
-from operators.form import Form
-from operators.symmetry import is_hermitian
+from operators.core.form import Form
+from operators.forms.band import Band
+from operators.forms.symmetry import is_hermitian
 
 
 def _hermitian(A: Form) -> bool:

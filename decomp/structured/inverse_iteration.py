@@ -4,13 +4,12 @@ import numpy as np
 
 from decomp.structured.ring import Ring
 from decomp.structured.sturm import EPS
-from operators.checks import require_memory
 from operators.errors import AccuracyWarning, warn
-from operators.periodic import Periodic
-from operators.periodic_lu import factor_folded
-from operators.threads import serial_blas
-
-Array = np.ndarray
+from operators.runtime.memory import require_memory
+from operators.runtime.threads import serial_blas
+from operators.structured.periodic import Periodic
+from operators.structured.periodic_lu import factor_folded
+from operators.types import Array
 
 _GOAL = 4 * EPS  # for residuals; the matrix has a norm between 1/12 and 1/2
 _CLOSE = 2e-3  # vectors of eigenvalues further apart are orthogonal of themselves

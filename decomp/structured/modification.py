@@ -5,10 +5,9 @@ from scipy.linalg import eigh_tridiagonal
 
 from decomp.secular import rank_one_update
 from decomp.structured.ring import Ring
-from operators.checks import require_memory
-from operators.threads import serial_blas
-
-Array = np.ndarray
+from operators.runtime.memory import require_memory
+from operators.runtime.threads import serial_blas
+from operators.types import Array
 
 _LEAF = 128
 

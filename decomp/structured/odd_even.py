@@ -10,14 +10,13 @@ import scipy.sparse as sp
 from decomp.results import LogDeterminant, log_product
 from decomp.structured.periodic import PeriodicFactorization, each_column
 from decomp.structured.pivoted import reordered
-from operators.chain import Chain
-from operators.diagonal import Diagonal
+from operators.algebra.chain import Chain
 from operators.errors import SingularMatrixError
-from operators.jit import scalar_kernel
-from operators.periodic import Periodic
-from operators.triangular import Triangular
-
-Array = np.ndarray
+from operators.forms.diagonal import Diagonal
+from operators.forms.triangular import Triangular
+from operators.runtime.jit import scalar_kernel
+from operators.structured.periodic import Periodic
+from operators.types import Array
 
 
 @scalar_kernel

@@ -11,16 +11,15 @@ from decomp.results import Inertia, LogDeterminant, inertia_of, log_product
 from decomp.structured.band import not_definite
 from decomp.structured.hermitian import require_hermitian
 from decomp.structured.pivoted import pivoted_factors, reordered
-from operators.band import Band
-from operators.chain import Chain
-from operators.diagonal import Diagonal
-from operators.form import Form
-from operators.jit import kernel, scalar_kernel
-from operators.periodic import Periodic
-from operators.periodic_lu import FoldedLU, factor_folded, fold_order, size
-from operators.triangular import Triangular
-
-Array = np.ndarray
+from operators.algebra.chain import Chain
+from operators.core.form import Form
+from operators.forms.band import Band
+from operators.forms.diagonal import Diagonal
+from operators.forms.triangular import Triangular
+from operators.runtime.jit import kernel, scalar_kernel
+from operators.structured.periodic import Periodic
+from operators.structured.periodic_lu import FoldedLU, factor_folded, fold_order, size
+from operators.types import Array
 
 pickling.register("structured.folded_steps", FoldedLU)
 

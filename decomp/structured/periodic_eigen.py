@@ -10,10 +10,9 @@ from decomp.structured.inverse_iteration import eigenvectors
 from decomp.structured.modification import Modification, require_room_for_vectors
 from decomp.structured.ring import ADVICE, Ring
 from decomp.structured.sturm import Counter
-from operators.checks import as_count, require_choice
-from operators.periodic import Cyclic, Periodic
-
-Array = np.ndarray
+from operators.core.checks import as_count, require_choice
+from operators.structured.periodic import Cyclic, Periodic
+from operators.types import Array
 
 
 def periodic_pairs(

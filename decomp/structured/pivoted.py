@@ -3,14 +3,13 @@
 import numpy as np
 import scipy.sparse as sp
 
-from operators.band import Band
-from operators.chain import Chain
-from operators.form import Form
-from operators.jit import kernel
-from operators.permutation import Permutation
-from operators.triangular import Triangular
-
-Array = np.ndarray
+from operators.algebra.chain import Chain
+from operators.core.form import Form
+from operators.forms.band import Band
+from operators.forms.permutation import Permutation
+from operators.forms.triangular import Triangular
+from operators.runtime.jit import kernel
+from operators.types import Array
 
 
 @kernel

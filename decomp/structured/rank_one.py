@@ -5,15 +5,14 @@ import numpy as np
 from decomp.results import LogDeterminant, log_product
 from decomp.structured.band import BandLU
 from decomp.structured.periodic import PeriodicFactorization
-from operators.band import Band
-from operators.chain import Chain
-from operators.checks import all_finite
-from operators.composite import Composite
+from operators.algebra.chain import Chain
+from operators.core.checks import all_finite
+from operators.core.composite import Composite
+from operators.core.form import Form
 from operators.errors import SingularMatrixError
-from operators.form import Form
-from operators.periodic import Periodic
-
-Array = np.ndarray
+from operators.forms.band import Band
+from operators.structured.periodic import Periodic
+from operators.types import Array
 
 
 class _Correction(Composite):

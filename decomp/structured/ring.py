@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from decomp.structured.hermitian import require_hermitian
-from operators.periodic import Periodic
+from operators.structured.periodic import Periodic
 
 ADVICE = "its symmetrized() may give one with the same eigenvalues; otherwise use krylov.eigs"
 

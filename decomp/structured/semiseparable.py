@@ -10,17 +10,16 @@ from decomp.factorization import Factorization
 from decomp.refinement import System
 from decomp.results import LogDeterminant, log_product
 from decomp.structured.periodic import each_column
-from operators.band import Band
-from operators.chain import Chain
-from operators.direct_inverse import DirectInverse
+from operators.algebra.chain import Chain
+from operators.core.form import Form
+from operators.core.wrapper import Wrapper
 from operators.errors import AccuracyWarning, warn
-from operators.form import Form
-from operators.semiseparable import BandSemiseparable
-from operators.semiseparable_factors import TwoSided, factor_two_sided
-from operators.semiseparable_kernels import reflect_all, rotate_all
-from operators.wrapper import Wrapper
-
-Array = np.ndarray
+from operators.forms.band import Band
+from operators.structured.direct_inverse import DirectInverse
+from operators.structured.semiseparable import BandSemiseparable
+from operators.structured.semiseparable_factors import TwoSided, factor_two_sided
+from operators.structured.semiseparable_kernels import reflect_all, rotate_all
+from operators.types import Array
 
 pickling.register("structured.two_sided_steps", TwoSided)
 

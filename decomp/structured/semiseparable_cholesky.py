@@ -9,13 +9,12 @@ from decomp.structured.band import not_definite
 from decomp.structured.hermitian import require_hermitian
 from decomp.structured.periodic import each_column
 from decomp.structured.semiseparable import SemiseparableFactorization
-from operators.band import Band
-from operators.chain import Chain
-from operators.jit import scalar_kernel
-from operators.semiseparable import BandSemiseparable
-from operators.semiseparable_factors import TwoSided, factor_two_sided
-
-Array = np.ndarray
+from operators.algebra.chain import Chain
+from operators.forms.band import Band
+from operators.runtime.jit import scalar_kernel
+from operators.structured.semiseparable import BandSemiseparable
+from operators.structured.semiseparable_factors import TwoSided, factor_two_sided
+from operators.types import Array
 
 
 @scalar_kernel

@@ -11,12 +11,11 @@ from typing import Any
 import numpy as np
 
 from decomp.structured.ring import Ring
-from operators.checks import as_numbers
-from operators.jit import scalar_kernel
-from operators.periodic import Periodic
-from operators.threads import Parallel
-
-Array = np.ndarray
+from operators.core.checks import as_numbers
+from operators.runtime.jit import scalar_kernel
+from operators.runtime.threads import Parallel
+from operators.structured.periodic import Periodic
+from operators.types import Array
 
 EPS = float(np.finfo(np.float64).eps)
 _NEGLIGIBLE = 1e-20  # beside entries of size 1

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from operators.csr import CSR
-from operators.jit import span, strict_kernel
-from operators.packing.diagonals import diagonal_offsets
+from operators.forms.csr import CSR
+from operators.kernels.diagonals import diagonal_offsets
+from operators.runtime.jit import span, strict_kernel
 
 _FLOPS = 40.0  # per nanosecond, in dense blocks
 _CACHED = 4096  # entries of a vector that the nearest cache holds

@@ -9,11 +9,11 @@ import scipy.sparse as sp
 import decomp
 from krylov.auto.route import Route
 from krylov.auto.traits import Traits
-from operators.band import Band
-from operators.convert import as_csr
-from operators.form import Form
-from operators.full import Full
-from operators.inverse import Inverse
+from operators.algebra.inverse import Inverse
+from operators.core.form import Form
+from operators.forms.band import Band
+from operators.forms.convert import as_csr
+from operators.forms.full import Full
 
 _REFINEMENT = {"restart": 20}
 

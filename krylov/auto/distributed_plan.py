@@ -12,10 +12,10 @@ from krylov.auto.request import Request
 from krylov.auto.route import Route
 from krylov.auto.sparse_plan import definite_scaling
 from krylov.auto.traits import Traits
+from operators.core.form import Form
 from operators.distributed.assembly import as_distributed_csr
 from operators.distributed.local import OnEachRank
-from operators.form import Form
-from operators.ranks import on_all_ranks
+from operators.runtime.ranks import on_all_ranks
 
 _SCHWARZ_SETUP, _SCHWARZ_SOLVE = 500, 200  # about what they cost, in steps with Jacobi
 _SMALL_SUBDOMAIN = 5000  # rows that are factored as quickly as they are coarsened

@@ -8,9 +8,9 @@ import numpy as np
 
 from krylov.auto.solver import Solver, warn_of_failure
 from krylov.reason import Reason
-from operators.composite import Composite
-from operators.convert import as_operator
-from operators.form import Form
+from operators.core.composite import Composite
+from operators.core.form import Form
+from operators.forms.convert import as_operator
 
 
 class _SolvedInverse(Composite):

@@ -19,9 +19,9 @@ from krylov.auto.watch import Watch
 from krylov.linear.problem import Controls
 from krylov.linear.result import Result
 from krylov.reason import Reason
+from operators.core.form import Form
 from operators.errors import NotPositiveDefiniteError
-from operators.form import Form
-from operators.ranks import on_all_ranks
+from operators.runtime.ranks import on_all_ranks
 
 NO_SOLUTION = "no solution exists"
 ROUNDING = "reached the rounding level"

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from operators.checks import as_vectors
-from operators.form import Form
-from operators.ranks import Together
-from operators.space import space_for
+from operators.core.checks import as_vectors
+from operators.core.form import Form
+from operators.core.space import space_for
+from operators.runtime.ranks import Together
 
 
 class NullSpace:

@@ -14,12 +14,12 @@ from krylov.auto.route import Route
 from krylov.auto.sparse_plan import SparsePlan
 from krylov.auto.traits import Traits
 from krylov.linear.problem import as_preconditioners
+from operators.core.form import Form
 from operators.errors import NoEntriesError
-from operators.form import Form
-from operators.full import Full
-from operators.periodic import Cyclic
-from operators.ranks import require_undivided
-from operators.semiseparable import BandSemiseparable
+from operators.forms.full import Full
+from operators.runtime.ranks import require_undivided
+from operators.structured.periodic import Cyclic
+from operators.structured.semiseparable import BandSemiseparable
 
 AUTOMATIC = ("auto", "iterative", "direct")
 FACTORIZATIONS = ("cholesky", "ldl", "lu", "qr")

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from operators.form import Form
+from operators.core.form import Form
 
 
 @dataclass(frozen=True)

@@ -15,10 +15,10 @@ from krylov.linear.monitor import Step
 from krylov.linear.problem import Controls, as_right_hand_side
 from krylov.linear.result import Result
 from krylov.reason import Reason
-from operators.checks import as_vectors, require_choice
-from operators.convert import as_operator
-from operators.ranks import Together, collective
-from operators.space import space_for
+from operators.core.checks import as_vectors, require_choice
+from operators.core.space import space_for
+from operators.forms.convert import as_operator
+from operators.runtime.ranks import Together, collective
 
 _ADVICE = {
     NO_SOLUTION: "A is singular and b is not in its range; x is a least-squares solution.",

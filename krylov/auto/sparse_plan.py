@@ -13,13 +13,13 @@ from krylov.auto.direct_routes import factorizations, least_squares, shifted_fac
 from krylov.auto.request import Request
 from krylov.auto.route import Route
 from krylov.auto.traits import Traits, nearly_triangular
-from operators.band import Band
-from operators.checks import memory_limit
-from operators.convert import as_csr
-from operators.csr import CSR
-from operators.diagonal import Diagonal
+from operators.core.form import Form
 from operators.errors import TooLargeError
-from operators.form import Form
+from operators.forms.band import Band
+from operators.forms.convert import as_csr
+from operators.forms.csr import CSR
+from operators.forms.diagonal import Diagonal
+from operators.runtime.memory import memory_limit
 
 _TRIFLE = 3e7  # 30 ms: so little that the accuracy of a factorization is worth more
 _RESTART = {"restart": 60}

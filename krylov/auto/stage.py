@@ -12,9 +12,9 @@ from krylov.linear.catalog import METHODS
 from krylov.linear.driver import Driver
 from krylov.linear.problem import Controls, as_preconditioners, as_right_hand_side
 from krylov.linear.result import Result
-from operators.convert import as_operator
-from operators.form import Form
-from operators.full import Full
+from operators.core.form import Form
+from operators.forms.convert import as_operator
+from operators.forms.full import Full
 
 _GROWTH = 1.5  # of the steps per digit, at which an old preconditioner is set up again
 

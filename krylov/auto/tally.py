@@ -10,11 +10,10 @@ from krylov.linear.problem import Controls
 from krylov.linear.residual import true_residual
 from krylov.linear.result import Result
 from krylov.reason import Reason
-from operators.checks import for_kernels
-from operators.form import Form
-from operators.space import space_for
-
-Array = np.ndarray
+from operators.core.checks import for_kernels
+from operators.core.form import Form
+from operators.core.space import space_for
+from operators.types import Array
 
 
 class Tally:

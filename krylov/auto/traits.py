@@ -4,19 +4,19 @@ from functools import cached_property
 
 import numpy as np
 
-from operators.block import Block
-from operators.chain import Chain
-from operators.convert import as_csr
-from operators.csr import CSR
+from operators.algebra.block import Block
+from operators.algebra.chain import Chain
+from operators.algebra.sums import Sum
+from operators.core.form import Form
+from operators.core.space import space_for
 from operators.distributed.assembly import as_distributed_csr
 from operators.errors import NoEntriesError
-from operators.form import Form
-from operators.full import Full
-from operators.ranks import on_all_ranks, on_any_rank
-from operators.semiseparable import BandSemiseparable
-from operators.space import space_for
-from operators.sums import Sum
-from operators.symmetry import is_hermitian, is_symmetric
+from operators.forms.convert import as_csr
+from operators.forms.csr import CSR
+from operators.forms.full import Full
+from operators.forms.symmetry import is_hermitian, is_symmetric
+from operators.runtime.ranks import on_all_ranks, on_any_rank
+from operators.structured.semiseparable import BandSemiseparable
 
 
 def _stays_sparse(A: Form) -> bool:

@@ -11,11 +11,11 @@ import krylov
 from krylov.auto.traits import Traits
 from krylov.cli import files, options
 from krylov.cli.failure import failing_afterwards
-from krylov.eigen.result import EigenResult
+from krylov.eigen.core.result import EigenResult
 from krylov.study.clock import Clock
 from krylov.study.problem import description
 from krylov.study.text import aligned, printable, timing
-from operators.checks import require_square
+from operators.core.checks import require_square
 
 EXAMPLES = """
   krylov eigs A.mtx -k 10 --which SA

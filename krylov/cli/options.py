@@ -4,7 +4,7 @@ import argparse
 import math
 import sys
 
-from operators.checks import as_count, as_tolerance
+from operators.core.checks import as_count, as_tolerance
 
 
 def tolerance(text: str) -> float:

@@ -17,7 +17,7 @@ import scipy.sparse as sp
 import krylov
 from krylov import decomp, operators, precond, reorder
 from krylov.study.text import duration, printable
-from operators.jit import span
+from operators.runtime.jit import span
 
 EXAMPLES = """
   krylov warmup

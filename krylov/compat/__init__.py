@@ -11,7 +11,7 @@ Examples
 
 from typing import TYPE_CHECKING, Any
 
-from operators.exports import export_lazily
+from operators.runtime.exports import export_lazily
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import *

@@ -14,13 +14,13 @@ from decomp.sparse.analysis import analysis_for
 from decomp.sparse.superlu import factor_by_superlu
 from decomp.sparse.symmetric import SparseCholesky, SparseLDL
 from decomp.sparse.unsymmetric import SMALL, SparseLU
-from operators.checks import all_finite, as_numbers, as_vectors, require_choice, require_square
-from operators.convert import as_csr
-from operators.csr import CSR
+from operators.algebra.inverse import Inverse
+from operators.core.checks import all_finite, as_numbers, as_vectors, require_choice, require_square
 from operators.errors import NotPositiveDefiniteError, SingularMatrixError, warn
-from operators.inverse import Inverse
-from operators.symmetry import is_hermitian, is_symmetric
-from operators.triangular import Triangular
+from operators.forms.convert import as_csr
+from operators.forms.csr import CSR
+from operators.forms.symmetry import is_hermitian, is_symmetric
+from operators.forms.triangular import Triangular
 from reorder.cuthill_mckee import rcm
 from reorder.graph import inverse_order
 

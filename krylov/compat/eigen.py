@@ -11,26 +11,25 @@ from krylov.compat.eigen_arguments import as_seed, no_convergence, steps_for
 from krylov.compat.eigen_lobpcg import lobpcg
 from krylov.compat.eigen_svds import svds
 from krylov.compat.serial import require_serial
-from krylov.eigen.driver import solve
-from krylov.eigen.eigsh import Route
-from krylov.eigen.monitor import Monitor, warn_if_failed
-from krylov.eigen.nearly_real import NearlyReal
-from krylov.eigen.problem import Problem, as_shift
-from krylov.eigen.result import EigenResult
-from krylov.eigen.search import basis_size
-from krylov.eigen.selection import GENERAL_CHOICES, HERMITIAN_CHOICES
-from krylov.eigen.shift_invert import MODES, ShiftInvert
-from krylov.eigen.spectral import choose_transform
-from krylov.eigen.transform import Transform
+from krylov.eigen.core.monitor import Monitor, warn_if_failed
+from krylov.eigen.core.problem import Problem, as_shift
+from krylov.eigen.core.result import EigenResult
+from krylov.eigen.core.selection import GENERAL_CHOICES, HERMITIAN_CHOICES
+from krylov.eigen.search.driver import solve
+from krylov.eigen.search.nearly_real import NearlyReal
+from krylov.eigen.search.restarted import basis_size
+from krylov.eigen.solvers.eigsh import Route
+from krylov.eigen.transforms.shift_invert import MODES, ShiftInvert
+from krylov.eigen.transforms.spectral import choose_transform
+from krylov.eigen.transforms.transform import Transform
 from krylov.reason import Reason
-from operators.checks import as_count, require_choice, require_square
-from operators.convert import as_operator
+from operators.core.checks import as_count, require_choice, require_square
+from operators.core.form import Form
 from operators.errors import warn
-from operators.form import Form
+from operators.forms.convert import as_operator
+from operators.types import Array
 
 __all__ = ["eigs", "eigsh", "lobpcg", "svds"]
-
-Array = np.ndarray
 
 
 def eigsh(

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from krylov.eigen.result import EigenResult
-from operators.checks import as_count
+from krylov.eigen.core.result import EigenResult
+from operators.core.checks import as_count
 
 
 def as_seed(rng: Any, v0: Any) -> int:

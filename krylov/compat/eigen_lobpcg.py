@@ -6,16 +6,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from krylov.compat.serial import require_serial
-from krylov.eigen.lobpcg import minimize
-from krylov.eigen.monitor import Monitor
-from krylov.eigen.problem import Problem
-from krylov.eigen.result import EigenStep
-from operators.checks import as_count, as_numbers
-from operators.convert import as_operator
+from krylov.eigen.core.monitor import Monitor
+from krylov.eigen.core.problem import Problem
+from krylov.eigen.core.result import EigenStep
+from krylov.eigen.solvers.lobpcg import minimize
+from operators.algebra.sums import Scaled
+from operators.core.checks import as_count, as_numbers
+from operators.core.form import Form
 from operators.errors import warn
-from operators.form import Form
-from operators.matrix_free import MatrixFree
-from operators.sums import Scaled
+from operators.forms.convert import as_operator
+from operators.forms.matrix_free import MatrixFree
 
 _WIDEST = {np.dtype(np.longdouble): np.float64, np.dtype(np.clongdouble): np.complex128}
 

@@ -8,13 +8,13 @@ import numpy as np
 from krylov.compat.eigen_arguments import as_seed, no_convergence, steps_for
 from krylov.compat.eigen_lobpcg import lobpcg
 from krylov.compat.serial import require_serial
-from krylov.eigen.monitor import Monitor, warn_if_failed
-from krylov.eigen.result import EigenResult
-from krylov.eigen.search import basis_size
-from krylov.eigen.svds import Triplets
+from krylov.eigen.core.monitor import Monitor, warn_if_failed
+from krylov.eigen.core.result import EigenResult
+from krylov.eigen.search.restarted import basis_size
+from krylov.eigen.solvers.svds import Triplets
 from krylov.reason import Reason
-from operators.convert import as_operator
-from operators.form import Form
+from operators.core.form import Form
+from operators.forms.convert import as_operator
 
 _SOLVERS = ("arpack", "lobpcg", "propack")
 

@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from krylov.compat.direct import LU, _ordering, _singular_factor, _square
-from operators.checks import require_choice
-from operators.csr import CSR
+from operators.core.checks import require_choice
 from operators.errors import SingularMatrixError
+from operators.forms.csr import CSR
 from precond.entries import row_numbers
 from precond.incomplete.factorization import IncompleteFactorization
 from precond.incomplete.lu import ilut

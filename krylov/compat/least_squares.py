@@ -13,9 +13,9 @@ from krylov.linear.problem import Controls, as_right_hand_side
 from krylov.linear.solve import Point
 from krylov.linear.system import Array, System
 from krylov.reason import Reason
-from operators.checks import as_tolerance, for_kernels
-from operators.form import Form
-from operators.space import VectorSpace
+from operators.core.checks import as_tolerance, for_kernels
+from operators.core.form import Form
+from operators.core.space import VectorSpace
 
 _MEANINGS = (
     "the starting point is the exact solution",

@@ -13,10 +13,10 @@ from krylov.linear.problem import Controls, as_right_hand_side
 from krylov.linear.solve import Solve
 from krylov.linear.system import Array
 from krylov.reason import Reason
-from operators.checks import all_finite, for_kernels, require_square
-from operators.convert import as_operator
-from operators.form import Form
-from operators.matrix_free import MatrixFree
+from operators.core.checks import all_finite, for_kernels, require_square
+from operators.core.form import Form
+from operators.forms.convert import as_operator
+from operators.forms.matrix_free import MatrixFree
 
 Outcome = tuple[Array, int]
 

@@ -9,8 +9,8 @@ from krylov.compat.problem import Outcome, Problem, attached_preconditioner, out
 from krylov.linear.solve import Solve
 from krylov.linear.system import Array
 from krylov.reason import Reason
-from operators.sums import Shifted
-from operators.symmetry import is_hermitian
+from operators.algebra.sums import Shifted
+from operators.forms.symmetry import is_hermitian
 
 Callback = Callable[[Array], Any] | None
 

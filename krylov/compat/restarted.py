@@ -13,7 +13,7 @@ from krylov.linear.recycling import RecycledSpace
 from krylov.linear.solve import Solve
 from krylov.linear.system import Array, Cycle
 from krylov.reason import Reason
-from operators.checks import as_count, require_choice, require_finite
+from operators.core.checks import as_count, require_choice, require_finite
 from operators.errors import warn
 
 Callback = Callable[[Any], Any] | None

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from operators.ranks import comm_of
+from operators.runtime.ranks import comm_of
 
 
 def require_serial(A: Any) -> None:

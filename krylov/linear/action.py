@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from operators import vectors
-from operators.csr import CSR
-from operators.form import Form, Product
-from operators.space import VectorSpace
-
-Array = np.ndarray
+from operators.core.form import Form, Product
+from operators.core.space import VectorSpace
+from operators.forms.csr import CSR
+from operators.kernels import vectors
+from operators.types import Array
 
 
 class Action:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import krylov
 from krylov.linear.system import Method
-from operators.exports import names_from
+from operators.runtime.exports import names_from
 
 
 class _Catalog(Mapping[str, Method]):

@@ -12,10 +12,10 @@ from krylov.linear.problem import Controls, as_preconditioners, as_right_hand_si
 from krylov.linear.result import Result
 from krylov.linear.system import Cycle, Method
 from krylov.reason import Reason
-from operators.checks import require_square
-from operators.convert import as_operator
-from operators.ranks import Together, collective
-from operators.symmetry import is_hermitian
+from operators.core.checks import require_square
+from operators.forms.convert import as_operator
+from operators.forms.symmetry import is_hermitian
+from operators.runtime.ranks import Together, collective
 
 _BLAMELESS = (Reason.CONVERGED, Reason.CALLBACK, Reason.NON_FINITE)
 _NOT_HERMITIAN = "A is not Hermitian, as this method needs; use gmres or bicgstab."

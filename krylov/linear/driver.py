@@ -12,9 +12,9 @@ from krylov.linear.result import Result, side_by_side
 from krylov.linear.solve import Solve
 from krylov.linear.system import Array, BlockCycle, Method, System
 from krylov.reason import Reason
-from operators.checks import as_tolerance, for_kernels, require_square
-from operators.form import Form
-from operators.ranks import Together
+from operators.core.checks import as_tolerance, for_kernels, require_square
+from operators.core.form import Form
+from operators.runtime.ranks import Together
 
 
 class Driver:

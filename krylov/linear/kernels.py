@@ -1,11 +1,8 @@
 """Fused vector kernels that several methods share. Each is called with the length first."""
 
-import numpy as np
-
-from operators.jit import abs2, inner, kernel, span
-from operators.threads import Parallel
-
-Array = np.ndarray
+from operators.runtime.jit import abs2, inner, kernel, span
+from operators.runtime.threads import Parallel
+from operators.types import Array
 
 
 @Parallel

@@ -6,8 +6,8 @@ import numpy as np
 
 from krylov.linear.problem import Controls
 from krylov.progress import ProgressBar
-from operators.ranks import consult, on_any_rank
-from operators.space import VectorSpace
+from operators.core.space import VectorSpace
+from operators.runtime.ranks import consult, on_any_rank
 
 
 class Step:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 import precond
-from operators.checks import as_count, as_tolerance, as_vectors, require_choice
-from operators.convert import as_operator
+from operators.core.checks import as_count, as_tolerance, as_vectors, require_choice
+from operators.core.form import Form
 from operators.distributed.local import spread_like
-from operators.form import Form
-from operators.ranks import Together, on_any_rank
+from operators.forms.convert import as_operator
+from operators.runtime.ranks import Together, on_any_rank
 
 PRECONDITIONERS = (
     *("jacobi", "block_jacobi", "ssor", "gauss_seidel", "chebyshev", "spai", "fsai"),

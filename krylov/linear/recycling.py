@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from operators.checks import as_numbers, require_finite
-from operators.ranks import Together
-from operators.space import VectorSpace
-from operators.threads import serial_blas
+from operators.core.checks import as_numbers, require_finite
+from operators.core.space import VectorSpace
+from operators.runtime.ranks import Together
+from operators.runtime.threads import serial_blas
+from operators.types import Array
 
-Array = np.ndarray
 Pair = tuple[Array, Array | None]
 
 _STRIP = 4096

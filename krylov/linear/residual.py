@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from operators.band import Band
-from operators.csr import CSR
+from operators.core.form import Form
+from operators.core.space import VectorSpace
 from operators.distributed.matrix import DistributedCSR
-from operators.form import Form
-from operators.full import Full
-from operators.space import VectorSpace
-
-Array = np.ndarray
+from operators.forms.band import Band
+from operators.forms.csr import CSR
+from operators.forms.full import Full
+from operators.types import Array
 
 
 def true_residual(A: Form, space: VectorSpace, b: Array, x: Array, r: Array) -> float:

@@ -19,11 +19,11 @@ import numpy as np
 
 from krylov.linear.action import Action, Narrowed
 from krylov.reason import Reason
-from operators.chain import Chain
-from operators.form import Form
-from operators.space import space_for
+from operators.algebra.chain import Chain
+from operators.core.form import Form
+from operators.core.space import space_for
+from operators.types import Array
 
-Array = np.ndarray
 Steps = Generator[float, None, Reason | None]
 Cycle = Callable[[Array, Array], Steps]
 BlockSteps = Generator[Array, None, Reason | None]

@@ -13,13 +13,13 @@ from krylov.auto.traits import Traits
 from krylov.linear.catalog import METHODS
 from krylov.linear.problem import PRECONDITIONERS
 from krylov.study.contestants import Contestant, Preconditioning, entered
-from krylov.study.heat import NotApplicable
 from krylov.study.problem import Case
 from krylov.study.race import Race
 from krylov.study.run import Problem, Run
 from krylov.study.study import Study, this_machine
 from krylov.study.text import printable
-from operators.checks import as_count, as_tolerance
+from krylov.study.trial import NotApplicable
+from operators.core.checks import as_count, as_tolerance
 
 _USUAL_METHODS = (
     "auto",

@@ -11,9 +11,9 @@ from krylov.auto.plan import AUTOMATIC, FACTORIZATIONS
 from krylov.auto.traits import Traits
 from krylov.linear.catalog import METHODS
 from krylov.linear.problem import PRECONDITIONERS
-from krylov.study.spelling import Spelling, home_of, spell, unwrapped
+from krylov.study.call_text import Spelling, home_of, spell, unwrapped
 from krylov.study.text import printable
-from operators.checks import require_choice
+from operators.core.checks import require_choice
 
 _SCIPYS = (
     *("bicg", "bicgstab", "cg", "cgs", "gcrotmk", "gmres", "lgmres", "lsmr", "lsqr"),

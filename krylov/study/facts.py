@@ -9,8 +9,8 @@ from krylov.auto.solver import _OneShot
 from krylov.auto.traits import Traits
 from krylov.study.problem import symmetry
 from krylov.study.spectrum import Range, Spectrum, estimate_spectrum
-from operators.convert import as_csr
-from operators.form import Form
+from operators.core.form import Form
+from operators.forms.convert import as_csr
 
 _SHADES = " .:+*#"
 

@@ -7,9 +7,9 @@ import numpy as np
 import decomp
 from krylov.auto.cost import Costs
 from krylov.auto.traits import Traits
-from operators.csr import CSR
 from operators.errors import TooLargeError
-from operators.full import Full
+from operators.forms.csr import CSR
+from operators.forms.full import Full
 
 _FLOPS_PER_SECOND = 4e10
 

@@ -11,7 +11,7 @@ import numpy as np
 from krylov.linear.result import Result
 from krylov.study.ranking import MEASURES, standings
 from krylov.study.run import Problem, Run
-from operators.checks import as_count, require_choice
+from operators.core.checks import as_count, require_choice
 
 # Colours that the colour-blind can tell apart (Okabe and Ito), with markers for print.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#888888")

@@ -11,10 +11,10 @@ import krylov
 from krylov.auto.traits import Traits
 from krylov.linear.problem import Controls
 from krylov.study.run import Problem
-from operators.checks import as_vectors
-from operators.convert import as_operator
-from operators.form import Form
-from operators.full import Full
+from operators.core.checks import as_vectors
+from operators.core.form import Form
+from operators.forms.convert import as_operator
+from operators.forms.full import Full
 
 MADE_UP = "A @ x for a random x"
 

@@ -10,10 +10,10 @@ from krylov.auto.plan import FACTORIZATIONS
 from krylov.study.clock import Clock
 from krylov.study.contestants import Contestant, Preconditioning, code_for
 from krylov.study.forecast import factoring_seconds
-from krylov.study.heat import Heat, failure_of
 from krylov.study.problem import Case
 from krylov.study.run import ERROR, OUT_OF_TIME, Run, Trace
 from krylov.study.text import duration
+from krylov.study.trial import Heat, failure_of
 
 # What is quick is timed again, and its best time counts, since noise only ever adds.
 _MOST_TIMINGS, _ENOUGH_SECONDS = 5, 0.5

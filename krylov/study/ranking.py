@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from krylov.study.run import Problem, Run
-from operators.checks import require_choice
+from operators.core.checks import require_choice
 
 MEASURES = {"iterations": "iterations", "matvecs": "matvecs", "time": "seconds"}
 """What runs can be measured by, and the name of that in a `Run` and a `Trace`."""

@@ -11,9 +11,9 @@ import krylov
 from krylov.study import plots, report, storage, tables
 from krylov.study.ranking import ranked, ratios, standings
 from krylov.study.run import Problem, Run
-from operators.checks import require_choice
+from operators.core.checks import require_choice
 from operators.files.atomic import atomic_write
-from operators.threads import thread_count
+from operators.runtime.threads import thread_count
 
 Path = str | os.PathLike[str]
 

@@ -6,14 +6,14 @@ import operator
 import numpy as np
 import scipy.sparse as sp
 
-from operators.convert import as_csr
+from operators.algebra.sums import Scaled, Shifted, Sum
+from operators.algebra.transpose import Adjoint, Conjugate
+from operators.core.form import Form
 from operators.distributed.halo import starts_of
 from operators.distributed.matrix import DistributedCSR
 from operators.errors import NoEntriesError
-from operators.form import Form
-from operators.ranks import Together, group_of
-from operators.sums import Scaled, Shifted, Sum
-from operators.transpose import Adjoint, Conjugate
+from operators.forms.convert import as_csr
+from operators.runtime.ranks import Together, group_of
 
 
 def as_distributed_csr(A: Form) -> DistributedCSR:

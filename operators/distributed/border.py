@@ -3,10 +3,9 @@
 import numpy as np
 import scipy.sparse as sp
 
-from operators.csr import CSR
-from operators.jit import inner, scalar_kernel, span
-
-Array = np.ndarray
+from operators.forms.csr import CSR
+from operators.runtime.jit import inner, scalar_kernel, span
+from operators.types import Array
 
 
 @scalar_kernel

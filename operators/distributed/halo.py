@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy.sparse as sp
 
-from operators.scratch import Scratch
+from operators.runtime.scratch import Scratch
+from operators.types import Array
 
 if TYPE_CHECKING:
-    from operators.distributed.group import Group
-
-Array = np.ndarray
+    from operators.runtime.group import Group
 
 
 def starts_of(counts: Any) -> Array:

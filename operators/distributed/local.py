@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from operators.form import Form
-from operators.ranks import guarded
+from operators.core.form import Form
+from operators.runtime.ranks import guarded
 
 
 class OnEachRank(Form):

@@ -8,17 +8,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from operators.checks import as_count, as_numbers
-from operators.composite import apply_any
-from operators.convert import as_csr
+from operators.core.checks import as_count, as_numbers
+from operators.core.composite import apply_any
+from operators.core.form import Form
 from operators.distributed.border import split
 from operators.distributed.halo import Halo, by_owner, even_starts, starts_of
 from operators.distributed.root import Placement, deal_rows
-from operators.form import Form
-from operators.ranks import Together, group_of, on_all_ranks
-from operators.symmetry import _equals_transpose
-
-Array = np.ndarray
+from operators.forms.convert import as_csr
+from operators.forms.symmetry import _equals_transpose
+from operators.runtime.ranks import Together, group_of, on_all_ranks
+from operators.types import Array
 
 
 class DistributedCSR(Form):

@@ -8,15 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy.sparse as sp
 
-from operators.checks import as_numbers, require_choice, require_square
-from operators.convert import as_csr
+from operators.core.checks import as_numbers, require_choice, require_square
+from operators.core.sparse_input import as_indices, require_in_range
 from operators.distributed.halo import even_starts, starts_of
-from operators.sparse_input import as_indices, require_in_range
+from operators.forms.convert import as_csr
+from operators.types import Array
 
 if TYPE_CHECKING:
-    from operators.distributed.group import Group
-
-Array = np.ndarray
+    from operators.runtime.group import Group
 
 
 def _deal(group: Group, whole: Any, starts: Any) -> Any:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from operators.ranks import group_of
-from operators.space import VectorSpace
+from operators.core.space import VectorSpace
+from operators.runtime.ranks import group_of
 
 
 class DistributedSpace(VectorSpace):

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from operators.exports import export_lazily
+from operators.runtime.exports import export_lazily
 
 if TYPE_CHECKING:
     from operators.files.reading import read_matrix, read_vector

@@ -3,8 +3,8 @@
 import contextlib
 from collections.abc import Iterator
 
-from operators.checks import require_memory
 from operators.errors import TooLargeError
+from operators.runtime.memory import require_memory
 
 MOST_ROWS = 10**9
 MOST_ENTRIES = 10**11

@@ -6,11 +6,11 @@ from typing import IO, Any
 import numpy as np
 import scipy.sparse as sp
 
-from operators.checks import require_memory
 from operators.files.assembly import MIRRORS, assemble, require_shape_fits
 from operators.files.faults import BadFileError, quoted, require_within_limits
 from operators.files.fortran import Cards, Format, read_format
 from operators.files.numbers import Numbers
+from operators.runtime.memory import require_memory
 
 _TYPE_LINE = re.compile(rb"(?im)^[ \t]*[RCPIQ][SUHZR][AE][ \t]+[-+]?\d")
 _SYMMETRIES = {"S": "symmetric", "H": "hermitian", "Z": "skew-symmetric"}

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from operators.checks import as_numbers, require_finite, require_memory
-from operators.convert import as_csr
+from operators.core.checks import as_numbers, require_finite
 from operators.files.contents import Contents, list_contents
 from operators.files.faults import BadFileError, NotInFileError, within
 from operators.files.source import read_all
+from operators.forms.convert import as_csr
+from operators.runtime.memory import require_memory
 
 
 def read_matrix(path: str | os.PathLike[str], *, name: str | None = None) -> Any:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from operators.jit import kernel
+from operators.runtime.jit import kernel
 
 POINT, EXPONENT = 1, 2
 """Bits that say how a number was written."""

@@ -8,8 +8,8 @@ import lzma
 import re
 from typing import Any
 
-from operators.checks import require_memory
 from operators.files.faults import BadFileError, blaming
+from operators.runtime.memory import require_memory
 
 _COMPRESSIONS: dict[bytes, tuple[str, Any]] = {
     rb"\x1f\x8b": ("gzip", gzip.open),

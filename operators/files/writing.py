@@ -14,13 +14,13 @@ import numpy as np
 import scipy.io
 import scipy.sparse as sp
 
-from operators.checks import as_numbers, require_finite
-from operators.convert import as_csr, as_operator
+from operators.core.checks import as_numbers, require_finite
 from operators.files.atomic import atomic_write
 from operators.files.harwell_boeing import write_rutherford_boeing
 from operators.files.matrix_market import write_matrix_market
 from operators.files.plain_text import write_plain_text
-from operators.full import Full
+from operators.forms.convert import as_csr, as_operator
+from operators.forms.full import Full
 
 Writer = Callable[[IO[bytes], Any], None]
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from operators.checks import as_tolerance, require_choice
+from operators.core.checks import as_tolerance, require_choice
 from operators.gallery.grids import (
     Grid,
     Offset,

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from operators.checks import as_count, require_choice, require_memory, require_square
-from operators.convert import as_csr
+from operators.core.checks import as_count, require_choice, require_square
+from operators.forms.convert import as_csr
 from operators.gallery.mesh import laplacian_of, triangulate
+from operators.runtime.memory import require_memory
 
 _LINKS = 3  # from each new vertex: a mean degree of 6, as in a planar triangulation
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from operators.checks import as_count, as_numbers, require_finite, require_memory
+from operators.core.checks import as_count, as_numbers, require_finite
+from operators.runtime.memory import require_memory
 
 Grid = tuple[int, ...]
 Offset = tuple[int, ...]

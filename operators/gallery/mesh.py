@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from operators.checks import as_count, require_memory
+from operators.core.checks import as_count
+from operators.runtime.memory import require_memory
 
 _JITTER = 0.3  # of the spacing: nodes get 4 to 8 neighbours, and no triangle is a sliver
 

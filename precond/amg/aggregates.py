@@ -3,11 +3,10 @@
 import numpy as np
 import scipy.sparse as sp
 
+from operators.types import Array
 from precond.amg import coarsening_kernels as kernels
 from precond.amg.blocks import BlockRows, pointers
 from precond.amg.system import System
-
-Array = np.ndarray
 
 
 class Couplings:

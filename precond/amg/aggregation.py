@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from operators.types import Array
 from precond.amg import coarsening_kernels
 from precond.amg.aggregates import Couplings, tentative
 from precond.amg.blocks import BlockRows, sample
@@ -12,8 +13,6 @@ from precond.amg.smoother import Smoother
 from precond.amg.system import System
 from precond.amg.upwinding import upwinded
 from precond.spectrum import hermitian_spectrum, ritz_values
-
-Array = np.ndarray
 
 _SCALAR_STRENGTH = 0.25
 _BLOCK_STRENGTH = 0.1

@@ -12,10 +12,10 @@ import numpy as np
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from operators.jit import scalar_kernel, span
-from operators.threads import Parallel
+from operators.runtime.jit import scalar_kernel, span
+from operators.runtime.threads import Parallel
+from operators.types import Array
 
-Array = np.ndarray
 at: Any = np.uintp  # an unsigned index skips the wraparound test
 
 

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from operators.csr import CSR
-from operators.form import Form
+from operators.core.form import Form
+from operators.forms.csr import CSR
+from operators.types import Array
 from precond.amg import block_kernels
-
-Array = np.ndarray
 
 _ENTRIES_PER_CHUNK = 16_000
 _PRODUCT_CHUNKS = 32  # each clears a table as long as a row of the result

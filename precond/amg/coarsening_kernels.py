@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from operators.jit import abs2, scalar_kernel, span
-from operators.threads import Parallel
+from operators.runtime.jit import abs2, scalar_kernel, span
+from operators.runtime.threads import Parallel
+from operators.types import Array
 from precond.amg.block_kernels import at
-
-Array = np.ndarray
 
 FREE, _VISITED = -1, -2
 _DOMINANT = 0.2  # smoothing alone solves for a node whose couplings sum to less of its diagonal

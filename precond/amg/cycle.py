@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from operators.form import Form
-from operators.jit import inner, kernel, span
-from operators.scratch import Scratch
-from operators.threads import Parallel
+from operators.core.form import Form
+from operators.runtime.jit import inner, kernel, span
+from operators.runtime.scratch import Scratch
+from operators.runtime.threads import Parallel
+from operators.types import Array
 from precond.amg.hierarchy import Level
-
-Array = np.ndarray
 
 _CHEAP = 0.2  # a level with less than this share of the finest one's entries gets two sweeps
 _OVERHEAD = 10_000  # what a visit to a level costs besides its entries, counted in entries

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from operators.threads import serial_blas
+from operators.runtime.threads import serial_blas
 from precond.amg.blocks import BlockRows
 from precond.amg.smoother import Smoother
 from precond.amg.system import System

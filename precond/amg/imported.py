@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from operators.convert import as_csr
+from operators.forms.convert import as_csr
 from precond.amg.aggregation import Aggregation
 from precond.amg.blocks import BlockRows
 from precond.amg.hierarchy import Coarsening, Step

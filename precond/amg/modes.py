@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from operators.checks import as_vectors
-from operators.jit import scalar_kernel, span
+from operators.core.checks import as_vectors
+from operators.runtime.jit import scalar_kernel, span
+from operators.types import Array
 from precond.amg.system import System
-
-Array = np.ndarray
 
 _GOOD_FIT = 0.1
 

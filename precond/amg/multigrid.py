@@ -4,11 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from operators.checks import as_count, as_tolerance, require_choice, require_memory
-from operators.convert import as_csr
-from operators.csr import CSR
-from operators.form import Form
-from operators.symmetry import is_hermitian
+from operators.core.checks import as_count, as_tolerance, require_choice
+from operators.core.form import Form
+from operators.forms.convert import as_csr
+from operators.forms.csr import CSR
+from operators.forms.symmetry import is_hermitian
+from operators.runtime.memory import require_memory
 from precond.amg import imported
 from precond.amg.aggregation import Aggregation
 from precond.amg.blocks import BlockRows, natural_block_size

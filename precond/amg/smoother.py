@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from operators import vectors
+from operators.kernels import vectors
+from operators.types import Array
 from precond.amg import smoother_kernels
 from precond.amg.blocks import BlockRows
 from precond.amg.smoother_kernels import LOWER, OUTER, UPPER
 from precond.amg.system import System
-
-Array = np.ndarray
 
 _MOST_CHUNKS = 16  # more would use more threads, but cut more couplings
 _FEWEST_ENTRIES = 50_000

@@ -4,13 +4,10 @@ The nodes are cut into chunks, each swept by one thread. An entry is inner if it
 column lie in one chunk, and outer if not.
 """
 
-import numpy as np
-
-from operators.jit import scalar_kernel, span
-from operators.threads import Parallel
+from operators.runtime.jit import scalar_kernel, span
+from operators.runtime.threads import Parallel
+from operators.types import Array
 from precond.amg.block_kernels import at, registers
-
-Array = np.ndarray
 
 LOWER, UPPER, OUTER = range(3)
 

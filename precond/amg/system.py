@@ -6,10 +6,9 @@ import functools
 
 import numpy as np
 
+from operators.types import Array
 from precond.amg import smoother_kernels
 from precond.amg.blocks import BlockRows
-
-Array = np.ndarray
 
 
 class System:

@@ -6,17 +6,16 @@ import numpy as np
 import scipy.sparse as sp
 
 import reorder
-from operators.composite import Composite, apply_any
-from operators.csr import CSR
+from operators.algebra.sums import add_multiple
+from operators.core.composite import Composite, apply_any
+from operators.core.form import Form, by_columns
 from operators.distributed.halo import starts_of
 from operators.distributed.matrix import DistributedCSR
-from operators.form import Form, by_columns
-from operators.sums import add_multiple
-from operators.symmetry import is_hermitian
-from precond.parts import inverse_from
-from precond.subdomains import piecewise_basis
-
-Array = np.ndarray
+from operators.forms.csr import CSR
+from operators.forms.symmetry import is_hermitian
+from operators.types import Array
+from precond.blocks.parts import inverse_from
+from precond.blocks.subdomains import piecewise_basis
 
 _ROWS_PER_UNKNOWN = 32  # so that the level stays small beside the subdomains
 _MOST_PIECES = 128  # on one rank; partitioning into more costs more than it saves

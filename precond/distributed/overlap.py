@@ -5,14 +5,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from operators.csr import CSR
+from operators.core.form import Form
 from operators.distributed.halo import Halo
 from operators.distributed.matrix import DistributedCSR
-from operators.form import Form
-from operators.scratch import Scratch
+from operators.forms.csr import CSR
+from operators.runtime.scratch import Scratch
+from operators.types import Array
 from precond.entries import compressed, selected
-
-Array = np.ndarray
 
 
 class Extension(Form):

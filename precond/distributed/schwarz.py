@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 import precond
-from operators.chain import Chain
-from operators.checks import as_count, as_vectors
-from operators.csr import CSR
-from operators.diagonal import Identity
+from operators.algebra.chain import Chain
+from operators.core.checks import as_count, as_vectors
+from operators.core.form import Form
 from operators.distributed.assembly import as_distributed_csr
 from operators.distributed.local import OnEachRank
-from operators.form import Form
-from operators.ranks import Together, on_any_rank
+from operators.forms.csr import CSR
+from operators.forms.diagonal import Identity
+from operators.runtime.ranks import Together, on_any_rank
+from precond.blocks.parts import cures, inverse_from
 from precond.distributed.coarse import Balanced, CoarseLevel, aggregates
 from precond.distributed.overlap import OwnPart, grow
 from precond.entries import Pattern
-from precond.parts import cures, inverse_from
 from precond.preconditioner import Described, Preconditioner, counted
 
 

@@ -6,14 +6,13 @@ import numpy as np
 import scipy.sparse as sp
 
 import reorder
-from operators.checks import require_choice
-from operators.csr import CSR
+from operators.core.checks import require_choice
 from operators.errors import SingularMatrixError
-from operators.permutation import Permutation
+from operators.forms.csr import CSR
+from operators.forms.permutation import Permutation
+from operators.types import Array
 from precond.entries import diagonal_of, rescaled
 from precond.scaling import equilibrate, nearest_powers
-
-Array = np.ndarray
 
 _ORDERINGS = ("natural", "rcm", "amd", "nested_dissection", "color")
 _WIDEST_SCALES = 60  # in powers of two

@@ -2,19 +2,16 @@
 
 from typing import Any
 
-import numpy as np
-
-from operators.csr import CSR
+from operators.forms.csr import CSR
+from operators.types import Array
+from precond.blocks.subdomains import neighbours
 from precond.entries import sorted_rows
 from precond.incomplete.factorization import IncompleteFactorization, Rule
 from precond.incomplete.lu import ByLevel, ByThreshold
 from precond.incomplete.rows import Attempt
 from precond.incomplete.threshold import Dropping
 from precond.scaling import definite_scales
-from precond.subdomains import neighbours
 from reorder.graph import is_symmetric
-
-Array = np.ndarray
 
 
 class IC(ByLevel):

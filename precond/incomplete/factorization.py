@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from operators.checks import as_tolerance
-from operators.convert import as_csr
-from operators.csr import CSR
-from operators.form import Form
-from operators.space import VectorSpace
+from operators.core.checks import as_tolerance
+from operators.core.form import Form
+from operators.core.space import VectorSpace
+from operators.forms.convert import as_csr
+from operators.forms.csr import CSR
+from operators.types import Array
 from precond.entries import Pattern, diagonal_of, phases, rescaled, submatrix
-from precond.factors import Factors, unpermuted
 from precond.incomplete.arrangement import checked_ordering, find_order
 from precond.incomplete.rows import Attempt
 from precond.preconditioner import Described, Preconditioner, replaced_pivots
+from precond.triangular.factors import Factors, unpermuted
 
-Array = np.ndarray
 Rule = tuple[float, float, Array]
 
 _USUAL_SHIFT = 2.0**-10

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from operators.jit import kernel, scalar_kernel, span
+from operators.runtime.jit import kernel, scalar_kernel, span
+from operators.types import Array
 
-Array = np.ndarray
 Rows = tuple[Array, Array, Array]  # indptr, indices and a value for each entry
 
 

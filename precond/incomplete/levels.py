@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from operators.csr import CSR
+from operators.forms.csr import CSR
+from operators.types import Array
 from precond.entries import with_values
 from precond.incomplete.level_kernels import eliminate, find_fill, split
 from precond.incomplete.rows import Attempt, GrowingRows, arrays, in_batches
-
-Array = np.ndarray
 
 
 def fill_pattern(A: CSR, level: int) -> tuple[CSR, CSR]:

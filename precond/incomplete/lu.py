@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from operators.checks import as_count, as_tolerance, require_choice
-from operators.csr import CSR
+from operators.core.checks import as_count, as_tolerance, require_choice
+from operators.forms.csr import CSR
+from operators.types import Array
 from precond.incomplete.arrangement import match_rows
 from precond.incomplete.factorization import IncompleteFactorization, Rule
 from precond.incomplete.levels import factor_on_pattern, fill_pattern
 from precond.incomplete.rows import Attempt
 from precond.incomplete.threshold import Dropping
-
-Array = np.ndarray
 
 
 class ByLevel(IncompleteFactorization):

@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from operators.checks import require_memory
-from operators.csr import CSR
+from operators.forms.csr import CSR
+from operators.runtime.memory import require_memory
+from operators.types import Array
 from precond.entries import compressed, with_values
-
-Array = np.ndarray
 
 _CALLS = 256  # Ctrl-C is only seen between calls
 _FEWEST_ROWS, _MOST_ROWS = 256, 2048

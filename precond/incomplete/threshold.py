@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from operators.checks import as_tolerance
-from operators.csr import CSR
+from operators.core.checks import as_tolerance
+from operators.forms.csr import CSR
+from operators.types import Array
 from precond.entries import row_numbers
 from precond.incomplete.rows import Attempt, GrowingRows, arrays, in_batches
 from precond.incomplete.threshold_kernels import threshold_cholesky, threshold_lu
 
-Array = np.ndarray
 Rule = tuple[float, float, Array]
 
 

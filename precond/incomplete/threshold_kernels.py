@@ -7,10 +7,10 @@ first row for which they had no room, or -1 on breakdown.
 
 import numpy as np
 
-from operators.jit import abs2, kernel, scalar_kernel, span
+from operators.runtime.jit import abs2, kernel, scalar_kernel, span
+from operators.types import Array
 from reorder.heap import pop, rise
 
-Array = np.ndarray
 Rows = tuple[Array, Array, Array]
 
 _HOPELESS = 1e9

@@ -157,7 +157,7 @@ def test_a_local_solver_without_an_adjoint(A):
 
 @several_ranks
 def test_a_failed_rank_that_is_kept_waiting_shows_its_error(A, monkeypatch, capsys):
-    monkeypatch.setattr("operators.distributed.group._PATIENCE", 0.0)
+    monkeypatch.setattr("operators.runtime.group._PATIENCE", 0.0)
 
     def callback(step):
         return 1 / 0 if LAST else time.sleep(0.1)

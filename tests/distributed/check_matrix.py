@@ -9,8 +9,8 @@ import krylov
 from krylov import operators, reorder
 from krylov.operators import DistributedCSR, gallery
 from operators.distributed.assembly import as_distributed_csr
-from operators.ranks import group_of
-from operators.threads import usable_cores
+from operators.runtime.ranks import group_of
+from operators.runtime.threads import usable_cores
 from tests.distributed.problems import (
     COMM,
     LAST,

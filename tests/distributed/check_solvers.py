@@ -7,7 +7,7 @@ import krylov
 from krylov import operators, precond
 from krylov.linear.catalog import METHODS
 from krylov.operators import gallery
-from operators.ranks import group_of
+from operators.runtime.ranks import group_of
 from tests.distributed.problems import (
     COMM,
     LAST,

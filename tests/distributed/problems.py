@@ -10,7 +10,7 @@ from mpi4py import MPI
 
 import krylov
 from krylov.operators import DistributedCSR, gallery
-from operators.ranks import group_of
+from operators.runtime.ranks import group_of
 
 COMM = MPI.COMM_WORLD
 RANK, SIZE = COMM.rank, COMM.size

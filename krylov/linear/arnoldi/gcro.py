@@ -7,7 +7,7 @@ from krylov.linear.arnoldi.process import Arnoldi, as_length
 from krylov.linear.recycling import RecycledSpace
 from krylov.linear.system import Array, Cycle, Steps, System
 from krylov.reason import Reason
-from operators.checks import as_count
+from operators.core.checks import as_count
 
 Renewal = Callable[[OuterSpace, Arnoldi, Array, Array], None]
 

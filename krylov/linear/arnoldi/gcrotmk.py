@@ -8,7 +8,7 @@ from krylov.linear.arnoldi.process import Arnoldi
 from krylov.linear.define import linear_solver
 from krylov.linear.recycling import RecycledSpace, recombine
 from krylov.linear.system import Array, Cycle, System
-from operators.checks import require_choice
+from operators.core.checks import require_choice
 
 
 def _put_least_useful_first(outer: OuterSpace, H: Array) -> None:

@@ -3,7 +3,7 @@
 from krylov.linear.arnoldi.window import error_cycle
 from krylov.linear.define import linear_solver
 from krylov.linear.system import Cycle, System
-from operators.checks import as_count
+from operators.core.checks import as_count
 
 
 @linear_solver(needs_adjoint=True, patience=50)

@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from operators.jit import abs2, strict_kernel
-
-Array = np.ndarray
+from operators.runtime.jit import abs2, strict_kernel
+from operators.types import Array
 
 
 @strict_kernel

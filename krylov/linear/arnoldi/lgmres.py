@@ -6,7 +6,7 @@ from krylov.linear.define import linear_solver
 from krylov.linear.recycling import RecycledSpace
 from krylov.linear.system import Array, Cycle, Steps, System
 from krylov.reason import Reason
-from operators.checks import as_count
+from operators.core.checks import as_count
 
 
 @linear_solver(preconditioning="flexible", recycles=True)

@@ -7,8 +7,9 @@ import numpy as np
 from krylov.linear.arnoldi.hessenberg import HessenbergLeastSquares
 from krylov.linear.system import Array, Steps, System
 from krylov.reason import Reason
-from operators.checks import as_count, require_memory
-from operators.space import VectorSpace
+from operators.core.checks import as_count
+from operators.core.space import VectorSpace
+from operators.runtime.memory import require_memory
 
 
 def new_basis(space: VectorSpace, rows: int) -> Array:

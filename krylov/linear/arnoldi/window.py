@@ -11,7 +11,7 @@ import numpy as np
 from krylov.linear.arnoldi.process import as_length, new_basis
 from krylov.linear.system import Array, Cycle, Steps, System
 from krylov.reason import Reason
-from operators.checks import as_count
+from operators.core.checks import as_count
 
 
 class Window:

@@ -10,7 +10,7 @@ from krylov.linear.define import linear_solver
 from krylov.linear.recycling import inner_products
 from krylov.linear.system import Array, Cycle, Steps, System
 from krylov.reason import Reason
-from operators.checks import as_count
+from operators.core.checks import as_count
 
 
 def _least_polynomial(gram: Array) -> Array:

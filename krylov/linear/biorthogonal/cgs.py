@@ -7,8 +7,8 @@ from krylov.linear.define import linear_solver
 from krylov.linear.kernels import subtract
 from krylov.linear.system import Array, Cycle, Steps, System
 from krylov.reason import Reason
-from operators.jit import kernel, span
-from operators.threads import Parallel
+from operators.runtime.jit import kernel, span
+from operators.runtime.threads import Parallel
 
 
 @Parallel

@@ -8,7 +8,7 @@ from krylov.linear.biorthogonal.bicgstab import stabilizing_step
 from krylov.linear.define import linear_solver
 from krylov.linear.system import Array, Cycle, Steps, System
 from krylov.reason import Reason
-from operators.checks import as_count
+from operators.core.checks import as_count
 
 
 def _substitute(L: Array, f: Array) -> Array:

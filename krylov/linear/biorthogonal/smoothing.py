@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 from krylov.linear.system import Array
-from operators.jit import abs2, kernel, span
-from operators.space import VectorSpace
-from operators.threads import Parallel
+from operators.core.space import VectorSpace
+from operators.runtime.jit import abs2, kernel, span
+from operators.runtime.threads import Parallel
 
 
 @Parallel

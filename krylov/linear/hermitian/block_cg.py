@@ -8,7 +8,7 @@ import numpy as np
 from krylov.linear.hermitian.block_space import BlockSpace, block_space
 from krylov.linear.system import Array, BlockCycle, BlockSteps, System, unit_near
 from krylov.reason import Reason
-from operators.threads import serial_blas
+from operators.runtime.threads import serial_blas
 
 
 def _eigen(G: Array, factor: float, noise: float) -> tuple[Array, Array] | None:

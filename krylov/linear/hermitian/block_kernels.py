@@ -6,7 +6,8 @@ a row of `partial`.
 
 import numpy as np
 
-from krylov.linear.hermitian.lanes import (
+from operators.runtime.jit import scalar_kernel, span
+from operators.runtime.lanes import (
     add_outer,
     add_product,
     add_row,
@@ -14,10 +15,8 @@ from krylov.linear.hermitian.lanes import (
     store,
     zero_row,
 )
-from operators.jit import scalar_kernel, span
-from operators.threads import Parallel
-
-Array = np.ndarray
+from operators.runtime.threads import Parallel
+from operators.types import Array
 
 CHUNK = 2048
 

@@ -6,9 +6,8 @@ import numpy as np
 
 from krylov.linear.action import Action
 from krylov.linear.hermitian import block_kernels
-from operators.space import VectorSpace
-
-Array = np.ndarray
+from operators.core.space import VectorSpace
+from operators.types import Array
 
 _LEAST_ROWS, _MOST_LANES = 16_384, 16
 

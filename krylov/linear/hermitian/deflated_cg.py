@@ -9,7 +9,7 @@ from krylov.linear.hermitian.ritz_window import RitzWindow
 from krylov.linear.recycling import RecycledSpace, as_recycled, inner_products, recombine
 from krylov.linear.system import Array, Cycle, Steps, System, unit_near
 from krylov.reason import Reason
-from operators.checks import as_count
+from operators.core.checks import as_count
 
 
 class _Deflation:

@@ -5,8 +5,8 @@ import math
 from krylov.linear.kernels import sum_square
 from krylov.linear.system import Array, System, unit_near
 from krylov.reason import Reason
-from operators.jit import abs2, inner, kernel, span
-from operators.threads import Parallel
+from operators.runtime.jit import abs2, inner, kernel, span
+from operators.runtime.threads import Parallel
 
 
 @Parallel

@@ -6,8 +6,8 @@ import math
 from krylov.linear.define import linear_solver
 from krylov.linear.system import Array, Cycle, Steps, System
 from krylov.reason import Reason
-from operators.jit import abs2, inner, kernel, span
-from operators.threads import Parallel
+from operators.runtime.jit import abs2, inner, kernel, span
+from operators.runtime.threads import Parallel
 
 _REFRESH = 50
 """Steps after which the products that are kept by recurrence are formed anew."""

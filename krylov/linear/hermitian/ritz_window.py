@@ -4,7 +4,7 @@ import numpy as np
 
 from krylov.linear.recycling import recombine
 from krylov.linear.system import Array, unit_near
-from operators.space import VectorSpace
+from operators.core.space import VectorSpace
 
 
 class RitzWindow:

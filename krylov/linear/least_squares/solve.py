@@ -10,8 +10,8 @@ from krylov.linear.problem import Controls
 from krylov.linear.solve import Point, Solve
 from krylov.linear.system import Array, System
 from krylov.reason import Reason
-from operators import vectors
-from operators.form import Form
+from operators.core.form import Form
+from operators.kernels import vectors
 
 
 class Damped(Form):

@@ -6,8 +6,8 @@ import numpy as np
 
 from krylov.linear.stationary.iteration import as_factor
 from krylov.linear.system import Array, System, unit_near
-from operators.convert import as_csr
-from operators.jit import abs2, scalar_kernel, span
+from operators.forms.convert import as_csr
+from operators.runtime.jit import abs2, scalar_kernel, span
 
 
 @scalar_kernel

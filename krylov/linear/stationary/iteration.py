@@ -7,7 +7,7 @@ import numpy as np
 
 from krylov.linear.action import Action
 from krylov.linear.system import Array, Cycle, Steps, System, unit_near
-from operators.form import Form
+from operators.core.form import Form
 from precond.spectrum import ritz_values
 
 

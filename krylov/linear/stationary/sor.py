@@ -6,7 +6,7 @@ from krylov.linear.define import linear_solver
 from krylov.linear.stationary.iteration import as_factor, stationary_cycle
 from krylov.linear.stationary.splitting import inverse_diagonal, sweeps
 from krylov.linear.system import Cycle, System
-from operators.symmetry import is_hermitian
+from operators.forms.symmetry import is_hermitian
 from precond.spectrum import hermitian_spectrum
 
 

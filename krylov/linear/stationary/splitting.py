@@ -3,13 +3,13 @@
 import numpy as np
 import scipy.sparse as sp
 
-from operators.chain import Chain
-from operators.checks import as_count
-from operators.convert import as_csr, as_operator
-from operators.diagonal import Diagonal
+from operators.algebra.chain import Chain
+from operators.core.checks import as_count
+from operators.core.form import Form
 from operators.errors import SingularMatrixError
-from operators.form import Form
-from operators.triangular import Triangular
+from operators.forms.convert import as_csr, as_operator
+from operators.forms.diagonal import Diagonal
+from operators.forms.triangular import Triangular
 
 
 def _singular(row: int, what: str) -> SingularMatrixError:

@@ -9,12 +9,12 @@ from krylov.linear.define import linear_solver
 from krylov.linear.problem import as_preconditioners
 from krylov.linear.stationary.iteration import as_factor, best_damping, stationary_cycle
 from krylov.linear.system import Cycle, System
-from operators.block import Block
-from operators.chain import Chain
-from operators.checks import as_count
-from operators.convert import as_csr, as_operator
-from operators.diagonal import Identity
-from operators.form import Form
+from operators.algebra.block import Block
+from operators.algebra.chain import Chain
+from operators.core.checks import as_count
+from operators.core.form import Form
+from operators.forms.convert import as_csr, as_operator
+from operators.forms.diagonal import Identity
 
 
 def _blocks(A: Form, split: int | None) -> Any:

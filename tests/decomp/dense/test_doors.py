@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from decomp.dense import entry
+from decomp.dense import dispatch as entry
 from krylov import decomp, operators
 from tests.decomp.dense import cases
 

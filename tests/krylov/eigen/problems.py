@@ -5,7 +5,7 @@ import scipy.optimize
 import scipy.sparse as sp
 from numpy.linalg import norm
 
-from operators.matrix_free import MatrixFree
+from operators.forms.matrix_free import MatrixFree
 
 
 def path(n):

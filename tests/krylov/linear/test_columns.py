@@ -7,7 +7,7 @@ import krylov
 from krylov.linear.action import Action
 from krylov.linear.hermitian.block_space import BlockSpace, FusedBlockSpace
 from krylov.operators import Form, gallery
-from operators.space import VectorSpace
+from operators.core.space import VectorSpace
 from tests.krylov.linear.problems import (
     DTYPES,
     assert_close,

@@ -12,7 +12,7 @@ import krylov
 from krylov import operators
 from krylov.linear import system
 from krylov.linear.catalog import METHODS
-from operators.space import VectorSpace
+from operators.core.space import VectorSpace
 from tests.krylov.linear.problems import (
     DTYPES,
     assert_close,

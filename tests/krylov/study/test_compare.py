@@ -10,7 +10,7 @@ import scipy.sparse.linalg as spla
 import krylov
 from krylov.operators import gallery
 from krylov.study.clock import Clock
-from operators.jit import kernel
+from operators.runtime.jit import kernel
 
 compare = partial(krylov.compare, progress=False)
 A = gallery.poisson((12, 12), contrast=10.0)

@@ -121,6 +121,6 @@ def test_unsafe_and_damaged_files_are_refused(saved, message):
 
 
 def test_content_that_expands_beyond_the_memory_is_refused(saved, monkeypatch):
-    monkeypatch.setattr("operators.checks.memory_limit", lambda: 1e8)
+    monkeypatch.setattr("operators.runtime.memory.memory_limit", lambda: 1e8)
     with pytest.raises(operators.TooLargeError, match="file: reading the content"):
         read_matrix(saved(gzip.compress(bytes(1 << 20)) * 1000))

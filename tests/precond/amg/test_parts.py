@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 from operators import gallery
-from operators.convert import as_csr
+from operators.forms.convert import as_csr
 from precond.amg import smoother as smoothing
 from precond.amg.aggregates import Couplings, tentative
 from precond.amg.blocks import BlockRows, natural_block_size

@@ -1,0 +1,1 @@
+"""Triangular and orthogonal factorizations of full matrices."""

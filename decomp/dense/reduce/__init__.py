@@ -1,0 +1,1 @@
+"""Reductions to bidiagonal, tridiagonal, Hessenberg and Schur form."""

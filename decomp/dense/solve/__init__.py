@@ -1,0 +1,1 @@
+"""Direct solves of least-squares, constrained and interpolation problems."""

@@ -1,0 +1,1 @@
+"""What all eigensolvers share: the problem, the verdict and the result."""

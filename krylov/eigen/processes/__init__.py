@@ -1,0 +1,1 @@
+"""The Lanczos, Arnoldi and Golub-Kahan processes, and their restarts."""

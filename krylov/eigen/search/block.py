@@ -1,0 +1,104 @@
+"""Blocks of vectors that carry their products with A and M, for the preconditioned methods."""
+
+from typing import Any
+
+import numpy as np
+
+import precond
+from krylov.eigen.core.geometry import finite_norm
+from krylov.eigen.core.monitor import Counted
+from krylov.eigen.core.problem import Problem
+from krylov.eigen.core.rows import apply_rows, gram, new_rows, rotate
+from krylov.eigen.transforms.spectral import as_inverse
+from krylov.linear.problem import PRECONDITIONERS
+from operators.core.checks import as_vectors, require_choice
+from operators.core.form import Form
+from operators.errors import NotPositiveDefiniteError
+from operators.types import Array
+
+
+def as_block(X: Any, length: int, name: str) -> Array:
+    """The columns that a user gave, as rows."""
+    return np.empty((0, length)) if X is None else np.atleast_2d(as_vectors(X, length, name).T)
+
+
+def as_preconditioner(problem: Problem, preconditioner: Any) -> Form | None:
+    """A preconditioner, or the name of one for A, as an operator whose uses are counted."""
+    if isinstance(preconditioner, str):
+        require_choice(preconditioner, PRECONDITIONERS, "preconditioner")
+        preconditioner = getattr(precond, preconditioner)(problem.given_A)
+    inverse = as_inverse(problem, preconditioner, "preconditioner")
+    return None if inverse is None else Counted(inverse, problem.monitor.solves)
+
+
+class Block:
+    """Rows `V` with ``AV = A·V`` and ``MV = M·V``; without M, the last is `V` itself."""
+
+    def __init__(self, problem: Problem, capacity: int) -> None:
+        self.problem, self.space = problem, problem.space
+        self.V, self.AV = new_rows(self.space, capacity), new_rows(self.space, capacity)
+        self.MV = self.V if problem.M is None else new_rows(self.space, capacity)
+        self._vectors = [self.V] if problem.M is None else [self.V, self.MV]
+
+    def rotate(self, first: int, Q: Array) -> None:
+        """Mix the rows from `first` on, products and all."""
+        for rows in (self.AV, *self._vectors):
+            rotate(rows[first:], Q)
+
+    def multiply(self, first: int, stop: int) -> None:
+        """Form both products of some rows afresh."""
+        apply_rows(self.problem.A, self.V[first:stop], self.AV[first:stop])
+        self._weigh(first, stop)
+
+    def _weigh(self, first: int, stop: int) -> None:
+        if self.problem.M is not None:
+            apply_rows(self.problem.M, self.V[first:stop], self.MV[first:stop])
+
+    def residual(self, j: int, value: Any, out: Array) -> tuple[float, float]:
+        """Write ``A·v - value·M·v`` for row j; returns its norm and the norm that would do."""
+        space = self.space
+        out[:] = self.AV[j]
+        norm = space.norm(out, space.axpby_square(-value, self.MV[j], 1.0, out))
+        lengths = (1, 1) if self.problem.M is None else map(space.norm, (self.MV[j], self.V[j]))
+        return norm, self.problem.allowed(value, *lengths)
+
+    def admit(self, first: int, stop: int) -> int:
+        """Make the rows first:stop orthonormal to all before, and form their products.
+
+        Dependent ones are dropped (Stathopoulos and Wu, 2002); returns where the rest stop.
+        """
+        space, V = self.space, self.V
+        for w in V[first:stop]:
+            length = finite_norm(space, w)
+            space.scale(1 / length if length > np.finfo(space.dtype).tiny else 0.0, w)
+        for sweep in range(4):
+            parts = gram(space, self.MV[:first], V[first:stop])
+            rotate(V, np.vstack([-parts, np.eye(stop - first)]), V[first:])
+            self._weigh(first, stop)
+            G = gram(space, V[first:stop], self.MV[first:stop])
+            squares = G.diagonal().real + (abs(parts) ** 2).sum(axis=0)
+            scales = 1 / np.sqrt(np.where(squares == 0, 1, abs(squares)))
+            sizes, Z = np.linalg.eigh(scales[:, None] * G * scales)
+            if sizes[0] < -(space.eps**0.5):
+                raise NotPositiveDefiniteError("M must be positive definite")
+            # What survives a second sweep is no artefact of rounding.
+            kept = sizes > (0.01 if sweep else 10 * space.eps * max(sizes[-1], space.eps))
+            kept[: max(0, stop - space.size)] = False
+            for rows in self._vectors:
+                rotate(rows[first:], scales[:, None] * Z[:, kept] / np.sqrt(sizes[kept]))
+            stop = first + int(kept.sum())
+            if stop == first or sizes[kept].min() > 0.1:
+                break
+        apply_rows(self.problem.A, V[first:stop], self.AV[first:stop])
+        return stop
+
+    def fill(self, first: int, stop: int) -> None:
+        """Fill rows with random vectors, and admit them."""
+        for _ in range(8):
+            if first == stop:
+                return
+            for w in self.V[first:stop]:
+                self.problem.geometry.randomize(w)
+                w[:] = w.real  # so that real data in a complex dtype give real vectors
+            first = self.admit(first, stop)
+        raise NotPositiveDefiniteError(f"M must be positive definite, but has rank {first}")

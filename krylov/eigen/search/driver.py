@@ -1,0 +1,112 @@
+"""From an invariant subspace of a transform to checked pairs, with retries if they fail."""
+
+import copy
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+from krylov.eigen.core.problem import Problem, blas_policy, with_noise
+from krylov.eigen.core.result import Pairs
+from krylov.eigen.core.schur import diagonal_values
+from krylov.eigen.processes.arnoldi import Arnoldi
+from krylov.eigen.processes.lanczos import Lanczos
+from krylov.eigen.search.restarted import Search, basis_size
+from krylov.eigen.transforms.transform import Transform
+from operators.errors import NotPositiveDefiniteError
+from operators.types import Array
+
+ADVICE = "raise maxiter or ncv, or give a sigma near the wanted values"
+
+_ATTEMPTS = 4
+
+
+class Subspace(NamedTuple):
+    """A partial Schur form ``operator·X = X·T`` of a transform, with the vectors as rows."""
+
+    X: Array
+    T: Array
+    transform: Transform
+
+
+Finder = Callable[[Transform, Array | None], Subspace]
+
+
+class Restarted:
+    """Finds subspaces by restarted Lanczos or Arnoldi."""
+
+    def __init__(self, problem: Problem, k: int, ncv: int | None, implicit: bool = False) -> None:
+        self.problem, self.k, self.implicit = problem, k, implicit
+        self.ncv, self.may_grow = basis_size(ncv, k, problem.space.size), ncv is None
+
+    def search(self, transform: Transform, start: Array | None) -> Search:
+        """A search that has yet to run."""
+        problem = self.problem
+        symmetric = problem.hermitian and not transform.euclidean
+        geometry = problem.geometry.on(problem.space, problem.weight if symmetric else None)
+        if not problem.hermitian:
+            geometry.slack = max(geometry.slack, min(1e-3 * transform.rtol, 1e-10))
+        process = (Lanczos if symmetric else Arnoldi)._on(
+            transform.operator, geometry, self.ncv, start
+        )
+        return Search(process, transform, self.k, problem.monitor, self.may_grow, self.implicit)
+
+    def __call__(self, transform: Transform, start: Array | None) -> Subspace:
+        try:
+            search = self.search(transform, start)
+            search.run()
+        except NotPositiveDefiniteError:
+            if transform.euclidean or not transform.graded:
+                raise
+            # The basis has drifted into the null space of M, where that gives no length.
+            transform = copy.copy(transform)
+            transform.euclidean = True
+            return self(transform, start)
+        return subspace_of(search)
+
+
+def subspace_of(search: Search) -> Subspace:
+    """What a finished search has locked."""
+    process = search.process
+    return Subspace(process._V[: process.size], process.matrix, search.transform)
+
+
+def extract(problem: Problem, subspace: Subspace, k: int) -> Pairs:
+    """The k pairs that a subspace holds."""
+    X, T, transform = subspace
+    if problem.hermitian:
+        pairs_in = functools.partial(problem.rayleigh_ritz, X[:k])
+    else:
+        noise = transform.noise(diagonal_values(T))
+        pairs_in = functools.partial(problem.schur_pairs, X, T, noise, k)
+    pairs = pairs_in()
+    if pairs.converged.all() or not transform.graded:
+        return pairs
+    # One more solve removes the errors that A magnifies, and any part in the null space of M.
+    del pairs
+    image = problem.space.empty()
+    for x in X:
+        transform.operator._apply(x, image)
+        problem.space.assign(1 / (problem.space.norm(image) or 1) ** problem.hermitian, image, x)
+    return pairs_in()
+
+
+def solve(
+    problem: Problem, transform: Transform, k: int, find: Finder, start: Array | None
+) -> tuple[Pairs, str]:
+    """The best pairs of a few attempts, and the suffix of the transform that gave them."""
+    best, suffix = None, ""
+    for _ in range(_ATTEMPTS):
+        with blas_policy(problem.given_A):
+            subspace = find(transform, start)
+            theta, transform = diagonal_values(subspace.T), subspace.transform
+            pairs = extract(problem, subspace, k)
+        if pairs.beats(best):
+            best, suffix = pairs, transform.suffix
+        if pairs.converged.all() or problem.monitor.must_stop():
+            break
+        if (better := transform.improved(theta.real if problem.hermitian else theta)) is None:
+            break
+        transform, start = better, with_noise(problem.geometry, subspace.X.sum(axis=0))
+        del subspace
+    assert best is not None
+    return best, suffix

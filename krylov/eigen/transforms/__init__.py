@@ -1,0 +1,1 @@
+"""Shifts and filters, which make the wanted eigenvalues dominant."""

@@ -1,1 +1,0 @@
-"""Faster storage for a sparse matrix, chosen from its pattern."""

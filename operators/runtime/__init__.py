@@ -1,0 +1,1 @@
+"""Compiling, threads, ranks and the machine's limits."""

@@ -1,0 +1,27 @@
+"""How much memory there is, and the refusal of work that needs more."""
+
+import math
+import os
+from pathlib import Path
+
+from operators.errors import TooLargeError
+
+
+def memory_limit() -> float:
+    """Bytes of memory that this machine, or its container, has."""
+    limit = math.inf
+    if hasattr(os, "sysconf"):
+        limit = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    try:
+        return min(limit, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return limit
+
+
+def require_memory(size: float, what: str, advice: str) -> None:
+    """Refuse `size` bytes if they would take more than three quarters of all memory."""
+    if size > 1 << 26 and size > 0.75 * (limit := memory_limit()):
+        raise TooLargeError(
+            f"{what} would need {size / 1e9:,.1f} GB, and this machine has "
+            f"{limit / 1e9:,.1f} GB; {advice}"
+        )

@@ -1,0 +1,263 @@
+"""The thread policy: how many threads run a kernel, and how they get along with others.
+
+Kernels run on a small team of our own, not on numba's threading layers, which abort on
+concurrent calls or die after a fork, and stall at their barriers on a busy machine. Work is
+cut into chunks that depend on the problem alone, so the thread count never changes a bit.
+"""
+
+import atexit
+import contextlib
+import contextvars
+import functools
+import operator
+import os
+import sys
+import threading
+import types
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from operators.runtime.atomics import make_task, result_words, sum_results
+from operators.runtime.jit import kernel
+from operators.runtime.team import DISMISSED, assist, lead, new_board
+
+GRAIN = 8192
+"""Vector entries in a chunk: enough to hide the hand-over, few enough to balance the load."""
+
+_limit: contextvars.ContextVar[int | None] = contextvars.ContextVar("limit", default=None)
+
+
+_core_share = sys.maxsize
+
+
+def core_numbers() -> frozenset[int]:
+    """The cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return frozenset(os.sched_getaffinity(0))
+    return frozenset(range(os.cpu_count() or 1))
+
+
+def usable_cores() -> int:
+    """How many those are."""
+    return len(core_numbers())
+
+
+def share_cores(count: int) -> None:
+    """By default use no more than `count` threads from now on: MPI ranks need the other cores."""
+    global _core_share
+    _core_share = min(_core_share, max(1, count))
+    _default_count.cache_clear()
+
+
+def _ranks_on_this_machine() -> int:
+    """What the launchers of MPICH, Intel MPI and Open MPI tell each rank."""
+    for name in ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE"):
+        if (value := os.environ.get(name, "")).isdecimal():
+            return max(1, int(value))
+    return 1
+
+
+@functools.cache
+def _default_count() -> int:
+    for name in ("KRYLOV_NUM_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
+        value = os.environ.get(name, "").split(",")[0].strip()
+        if value.isdecimal() and int(value) > 0:
+            return int(value)
+        if value and name == "KRYLOV_NUM_THREADS":
+            raise ValueError(f"{name} must be a positive integer, got {value!r}")
+    even_share = max(1, (os.cpu_count() or 1) // _ranks_on_this_machine())
+    return min(usable_cores(), even_share, _core_share)
+
+
+def thread_count() -> int:
+    """The number of threads that a large kernel would use here and now.
+
+    This is the innermost `thread_limit`, or else the first that is set of the environment
+    variables ``KRYLOV_NUM_THREADS``, ``NUMBA_NUM_THREADS`` and ``OMP_NUM_THREADS``, or else
+    the number of cores that the process may use. MPI ranks divide those cores among them.
+
+    Examples
+    --------
+    >>> from krylov import operators
+    >>> operators.thread_count() >= 1
+    True
+    """
+    return _limit.get() or _default_count()
+
+
+@contextlib.contextmanager
+def thread_limit(count: int) -> Iterator[None]:
+    """Run the kernels of the calling thread on `count` threads inside a ``with`` block.
+
+    Results are the same to the bit for every count. BLAS keeps its own setting.
+
+    Examples
+    --------
+    >>> from krylov import operators
+    >>> with operators.thread_limit(1):
+    ...     operators.thread_count()
+    1
+    """
+    if operator.index(count) < 1:
+        raise ValueError(f"the thread count must be at least 1, got {count}")
+    token = _limit.set(int(count))
+    try:
+        yield
+    finally:
+        _limit.reset(token)
+
+
+class _Team:
+    """Helper threads that sleep until a kernel is posted. One caller leads them at a time."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.size = 1
+        self.board = new_board(1)
+        self._helpers: list[tuple[threading.Thread, threading.Event]] = []
+
+    def rouse(self, count: int) -> None:
+        if count > self.size:
+            self._hire(count)
+        for _, alarm in self._helpers[: count - 1]:
+            if not alarm.is_set():
+                alarm.set()
+
+    def _hire(self, count: int) -> None:
+        self.dismiss()
+        board = new_board(count)
+        board[DISMISSED] = 1
+        assist(board, 1)  # compiles here, so that a helper never holds the compiler's lock
+        board[DISMISSED] = 0
+        self.board, self.size = board, count
+        for member in range(1, count):
+            alarm = threading.Event()
+            helper = threading.Thread(
+                target=self._serve, args=(board, member, alarm), name="krylov", daemon=True
+            )
+            try:
+                helper.start()
+            except RuntimeError:  # no more threads to be had; the others take its share
+                break
+            self._helpers.append((helper, alarm))
+
+    @staticmethod
+    def _serve(board: np.ndarray, member: int, alarm: threading.Event) -> None:
+        while not board[DISMISSED]:
+            alarm.wait()
+            assist(board, member)
+            alarm.clear()
+
+    def dismiss(self) -> None:
+        self.board[DISMISSED] = 1
+        for helper, alarm in self._helpers:
+            alarm.set()
+            helper.join()
+        self._helpers, self.size = [], 1
+
+    def before_fork(self) -> None:
+        self.lock.acquire()
+        self.dismiss()
+
+
+_team = _Team()
+_new_solo_board = new_board(1).copy
+atexit.register(_team.dismiss)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_team.before_fork,
+        after_in_parent=_team.lock.release,
+        after_in_child=_team.lock.release,
+    )
+
+_body: Any = None  # each copy of _launch sees its own kernel under this name
+
+
+def _launch(board: np.ndarray, threads: int, length: int, grain: int, arguments: Any) -> Any:
+    chunks = -(-length // grain)
+    results = np.empty(chunks * result_words(_body, arguments), np.int64)
+    if not lead(board, threads, make_task(_body, arguments, results), length, grain):
+        raise MemoryError("a threaded kernel could not allocate its work space")
+    return sum_results(_body, arguments, results, chunks)
+
+
+class Parallel:
+    """A kernel ``body(start, stop, *arguments)`` that runs over chunks of a range, threaded.
+
+    Use it as a decorator above `kernel`. The body returns nothing, a number or a tuple of
+    numbers (not booleans), and a call gives the sum over the chunks, added in order. Chunk
+    ``start // grain`` may write any other partial result to a row of its own.
+    """
+
+    def __init__(self, body: Any) -> None:
+        self.body = body
+
+    @functools.cached_property
+    def _launcher(self) -> Any:
+        # A closure would miss the disk cache. This copy is filed under the body's own source.
+        source = self.body.py_func
+        code = _launch.__code__.replace(
+            co_filename=source.__code__.co_filename, co_firstlineno=source.__code__.co_firstlineno
+        )
+        launch = types.FunctionType(code, {**globals(), "_body": self.body})
+        launch.__qualname__ = f"{source.__qualname__}_in_chunks"
+        return kernel(launch)
+
+    def __call__(self, length: int, *arguments: Any) -> Any:
+        """Run over ``range(length)`` in chunks that suit work on vectors."""
+        if length <= 2 * GRAIN:
+            return self.body(0, length, *arguments)
+        return self.chunked(length, GRAIN, *arguments)
+
+    def over(self, length: int) -> Callable[..., Any]:
+        """A call with its `length` fixed, which on a short range runs no Python code."""
+        if length <= 2 * GRAIN:
+            return functools.partial(self.body, 0, length)
+        return functools.partial(self.chunked, length, GRAIN)
+
+    def chunked(self, length: int, grain: int, *arguments: Any) -> Any:
+        """Run over ``range(length)`` in chunks of `grain`; 5 µs of work each is enough."""
+        if length <= grain:
+            return self.body(0, length, *arguments)
+        threads = thread_count()
+        # If another Python thread leads the team, the cores are taken anyway.
+        if threads > 1 and not _team.lock.locked():
+            with _team.lock:
+                _team.rouse(threads)
+                return self._launcher(_team.board, threads, length, grain, arguments)
+        return self._launcher(_new_solo_board(), 1, length, grain, arguments)
+
+
+@functools.cache
+def _blas_controller() -> Any:
+    import scipy.linalg  # noqa: F401  (SciPy brings a BLAS of its own, which must be loaded)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+class _SerialBlas(contextlib.ContextDecorator):
+    """Holds BLAS to one thread until the last Python thread inside has left."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._holders = 0
+        self._limiter: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._holders == 0:
+                self._limiter = _blas_controller().limit(limits=1)
+            self._holders += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if self._holders == 0:
+                self._limiter.restore_original_limits()
+
+
+serial_blas = _SerialBlas()
+"""Context or decorator for code that mixes BLAS with kernels: idle BLAS threads spin."""

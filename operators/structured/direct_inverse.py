@@ -1,0 +1,53 @@
+"""The inverse of a structured form, from factors that it computes itself."""
+
+from typing import Any
+
+import numpy as np
+
+from operators.core.composite import Composite, apply_any
+from operators.core.form import Form
+from operators.errors import AccuracyWarning, warn
+
+
+class DirectInverse(Form):
+    """Products are ``factors.solve(x, adjoint)``, which works in place on a vector.
+
+    They are not checked one by one, so one system with a known solution is tried at the start.
+    """
+
+    def __init__(self, A: Form, factors: Any) -> None:
+        self.shape, self.dtype, self._factors = A.shape, A.dtype, factors
+        known = np.random.default_rng(0).uniform(1, 2, A.shape[0]).astype(A.dtype)
+        error = np.abs(self.matvec(A.matvec(known)) - known).max()
+        if not error <= np.finfo(A.dtype).eps ** 0.2:
+            warn(
+                f"{A!r} is singular or nearly so in this precision: a trial solve had a relative "
+                f"error of {error:.0e}",
+                AccuracyWarning,
+            )
+
+    def _apply(self, x: np.ndarray, out: np.ndarray) -> None:
+        out[:] = x
+        self._factors.solve(out, False)
+
+    def _apply_adjoint(self, x: np.ndarray, out: np.ndarray) -> None:
+        out[:] = x
+        self._factors.solve(out, True)
+
+
+class RefinedOnce(Composite):
+    """An inverse of A followed by one step of refinement, which is still a linear map."""
+
+    def __init__(self, A: Form, inverse: Form) -> None:
+        self._matrix, self._rough = A, inverse
+        self._compose(A.shape, A)
+
+    def _run(self, x: np.ndarray, out: np.ndarray, adjoint: bool) -> None:
+        residual, correction = np.empty((2, *x.shape), x.dtype)
+        apply_any(self._rough, x, out, adjoint)
+        apply_any(self._matrix, out, residual, adjoint)
+        apply_any(self._rough, np.subtract(x, residual, out=residual), correction, adjoint)
+        out += correction
+
+    def _tuned(self, adjoint: bool = False) -> Form:
+        return self._rough  # an iterative method refines for itself

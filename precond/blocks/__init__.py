@@ -1,0 +1,1 @@
+"""Preconditioners made of blocks: subdomains, Schur complements and saddle points."""

@@ -1,0 +1,1 @@
+"""Solves with sparse triangular factors."""
