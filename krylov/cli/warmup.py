@@ -1,10 +1,12 @@
 """Compile the common kernels now, so that later programs start quickly.
 
 Run it when you build a container, or once before a job starts on many nodes. The code is cached
-beside the package, or in NUMBA_CACHE_DIR if that is set, and serves one kind of processor.
+in the user's cache folder, or in NUMBA_CACHE_DIR if that is set, and serves one kind of processor.
 """
 
 import argparse
+import contextlib
+import os
 import tempfile
 import time
 import warnings
@@ -17,7 +19,7 @@ import scipy.sparse as sp
 import krylov
 from krylov import decomp, operators, precond, reorder
 from krylov.study.text import duration, printable
-from operators.runtime.jit import span
+from operators.runtime.cache import cache_folder
 
 EXAMPLES = """
   krylov warmup
@@ -128,7 +130,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    if span.stats.cache_path is None:
+    with contextlib.suppress(OSError):
+        cache_folder().mkdir(parents=True, exist_ok=True)
+    if not os.access(cache_folder(), os.W_OK):
         raise ValueError("no folder for the cache can be written; set NUMBA_CACHE_DIR to one")
     for dtype in dict.fromkeys(arguments.dtype or ["float64"]):
         for part in dict.fromkeys(arguments.only or _PARTS):
@@ -138,4 +142,4 @@ def run(arguments: argparse.Namespace) -> None:
             with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
                 _PARTS[part](dtype)
             print(f"{duration(time.perf_counter() - start):>8}")
-    print(f"The code is cached in {printable(span.stats.cache_path)} and folders like it.")
+    print(f"The code is cached in {printable(str(cache_folder()))}.")

@@ -1,6 +1,7 @@
 """Fused vector kernels that several methods share. Each is called with the length first."""
 
-from operators.runtime.jit import abs2, inner, kernel, span
+from operators.runtime.jit import abs2, kernel, span
+from operators.runtime.overloads import inner
 from operators.runtime.threads import Parallel
 from operators.types import Array
 

@@ -4,7 +4,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from operators.forms.csr import CSR
-from operators.runtime.jit import inner, scalar_kernel, span
+from operators.runtime.jit import scalar_kernel, span
+from operators.runtime.overloads import inner
 from operators.types import Array
 
 

@@ -3,7 +3,8 @@
 Rows go four at a time, which keeps several memory streams busy and saves reloading ``w``.
 """
 
-from operators.runtime.jit import abs2, inner, kernel, span
+from operators.runtime.jit import abs2, kernel, span
+from operators.runtime.overloads import inner
 from operators.runtime.threads import Parallel
 from operators.types import Array
 

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from operators.forms.csr import CSR
-from operators.runtime.jit import inner, scalar_kernel, span, strict_kernel
+from operators.runtime.jit import scalar_kernel, span, strict_kernel
+from operators.runtime.overloads import inner
 from operators.runtime.threads import Parallel
 from operators.types import Array
 

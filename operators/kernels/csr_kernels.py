@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from operators.runtime.jit import inner, kernel, scalar_kernel, span
+from operators.runtime.jit import kernel, scalar_kernel, span
+from operators.runtime.overloads import inner
 from operators.runtime.threads import Parallel
 from operators.types import Array
 

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from operators.runtime.jit import inner, kernel, span
+from operators.runtime.jit import kernel, span
+from operators.runtime.overloads import inner
 from operators.runtime.threads import Parallel
 from operators.types import Array
 

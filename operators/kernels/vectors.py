@@ -1,6 +1,7 @@
 """Fused kernels on vectors. Each is called with the length first, and sums in double precision."""
 
-from operators.runtime.jit import abs2, inner, kernel, span
+from operators.runtime.jit import abs2, kernel, span
+from operators.runtime.overloads import inner
 from operators.runtime.threads import Parallel
 from operators.types import Array
 

@@ -196,13 +196,10 @@ class Parallel:
 
     @functools.cached_property
     def _launcher(self) -> Any:
-        # A closure would miss the disk cache. This copy is filed under the body's own source.
         source = self.body.py_func
-        code = _launch.__code__.replace(
-            co_filename=source.__code__.co_filename, co_firstlineno=source.__code__.co_firstlineno
-        )
-        launch = types.FunctionType(code, {**globals(), "_body": self.body})
-        launch.__qualname__ = f"{source.__qualname__}_in_chunks"
+        launch = types.FunctionType(_launch.__code__, {**globals(), "_body": self.body})
+        # Compiled symbols go by name, so each copy needs its own.
+        launch.__qualname__ = f"{source.__module__}.{source.__qualname__}_in_chunks"
         return kernel(launch)
 
     def __call__(self, length: int, *arguments: Any) -> Any:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from operators.core.form import Form
-from operators.runtime.jit import inner, kernel, span
+from operators.runtime.jit import kernel, span
+from operators.runtime.overloads import inner
 from operators.runtime.scratch import Scratch
 from operators.runtime.threads import Parallel
 from operators.types import Array

@@ -55,7 +55,7 @@ def test_a_read_only_install_runs(tmp_path):
     blocked = str(tmp_path / "krylov" / "__pycache__")
     run = python(SOLVE, tmp_path, HOME=blocked, XDG_CACHE_HOME=blocked, NUMBA_CACHE_DIR=blocked)
     assert run.stdout == f"[1. 2.] {tmp_path / 'krylov' / '__init__.py'}\n", run.stderr
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.nbc"))
 
 
 def test_the_cache_spares_the_compiler_unless_it_is_damaged(tmp_path):

@@ -7,7 +7,8 @@ from krylov.linear.biorthogonal.shadow import Shadow
 from krylov.linear.define import linear_solver
 from krylov.linear.system import Array, Cycle, Steps, System
 from krylov.reason import Reason
-from operators.runtime.jit import abs2, inner, kernel, span
+from operators.runtime.jit import abs2, kernel, span
+from operators.runtime.overloads import inner
 from operators.runtime.threads import Parallel
 
 

@@ -5,7 +5,8 @@ import math
 from krylov.linear.kernels import sum_square
 from krylov.linear.system import Array, System, unit_near
 from krylov.reason import Reason
-from operators.runtime.jit import abs2, inner, kernel, span
+from operators.runtime.jit import abs2, kernel, span
+from operators.runtime.overloads import inner
 from operators.runtime.threads import Parallel
 
 

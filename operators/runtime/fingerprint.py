@@ -1,0 +1,100 @@
+"""What a kernel's machine code depends on, read from the objects in memory and not from files."""
+
+import functools
+import hashlib
+import sys
+from collections.abc import Callable, Iterator
+from types import CodeType, FunctionType, ModuleType
+
+import numpy as np
+
+# Their versions stand for their code.
+_LIBRARIES = {"numba", "llvmlite", "numpy", "scipy", *sys.stdlib_module_names}
+
+
+def _is_library(module: str | None) -> bool:
+    return (module or "builtins").partition(".")[0] in _LIBRARIES
+
+
+def _codes(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _codes(constant)
+
+
+def _functions_of(module: str) -> Iterator[FunctionType]:
+    for value in list(vars(sys.modules[module]).values()):
+        members = vars(value).values() if isinstance(value, type) else [value]
+        for member in members:
+            if isinstance(member, FunctionType) and member.__module__ == module:
+                yield member
+
+
+def _describe(value: object, reach: Callable[[FunctionType], None]) -> str:
+    """Text that changes whenever `value` does. Functions are named, and passed to `reach`."""
+    if isinstance(value, int | float | complex | str | bytes | np.generic | np.dtype | None):
+        return repr(value)
+    if isinstance(value, np.ndarray):
+        return f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
+    if isinstance(value, tuple | list):
+        return str([_describe(item, reach) for item in value])
+    if isinstance(value, set | frozenset):
+        return str(sorted(_describe(item, reach) for item in value))
+    if isinstance(value, dict):
+        return _describe(set(map(str, value)), reach) + _describe(list(value.values()), reach)
+    if isinstance(value, ModuleType):
+        return value.__name__
+    if isinstance(value, type):
+        return f"{value.__module__}.{value.__qualname__}{getattr(value, '_fields', '')}"
+    if hasattr(value, "py_func") and hasattr(value, "targetoptions"):
+        reach(value.py_func)
+        return value.py_func.__qualname__ + _describe(value.targetoptions, reach)
+    function = getattr(value, "_defn", value)  # the Python side of an intrinsic
+    if isinstance(function, FunctionType) and not _is_library(function.__module__):
+        # Overloads and data models are registered from the side, so take their whole module.
+        for neighbour in (function, *_functions_of(function.__module__)):
+            reach(neighbour)
+    if isinstance(name := getattr(function, "__name__", None), str):
+        return name
+    return str(value) if type(value).__module__.startswith("numba.core.types") else ""
+
+
+@functools.cache
+def _own_part(function: FunctionType) -> tuple[str, list[FunctionType]]:
+    """A function's code and the values that it reads, and the functions that it refers to."""
+    codes = list(_codes(function.__code__))
+    names = [name for code in codes for name in code.co_names]
+    read = [function.__globals__.get(name) for name in names]
+    modules = [v for v in read if isinstance(v, ModuleType) and not _is_library(v.__name__)]
+    read += [vars(module).get(name) for module in modules for name in names]
+    read += [cell.cell_contents for cell in function.__closure__ or ()]
+    listings = [
+        (
+            code.co_code,
+            code.co_exceptiontable,
+            code.co_varnames[: code.co_argcount],
+            [c for c in code.co_consts if c is None or c is not function.__doc__],
+        )
+        for code in codes
+    ]
+    whole = (function.__module__, function.__qualname__, function.__defaults__, listings, names)
+    reached: list[FunctionType] = []
+    return _describe((whole, read), reached.append), reached
+
+
+def fingerprint(*roots: object) -> str:
+    """A digest of `roots`, and of the code and constants of every function that they reach.
+
+    Paths, file times, comments and annotations play no part.
+    """
+    pending: list[FunctionType] = []
+    digest = hashlib.sha256(_describe(roots, pending.append).encode())
+    seen = set()
+    while pending:
+        if (function := pending.pop()) not in seen:
+            seen.add(function)
+            text, reached = _own_part(function)
+            digest.update(text.encode())
+            pending += reached
+    return digest.hexdigest()[:32]
