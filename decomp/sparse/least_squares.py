@@ -4,16 +4,22 @@ import functools
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse as sp
 
 from decomp.factorization import Solving
 from decomp.results import LogDeterminant, log_product, permutation_sign
-from decomp.sparse.analysis import Analysis
 from decomp.sparse.base import SparseFactorization
+from decomp.sparse.rank import (
+    column_norms,
+    is_uneven,
+    leading_columns,
+    null_space,
+    pivot_inverse,
+    reveal_rank,
+    with_known_rank,
+)
 from decomp.sparse.reflections import ThinQ
 from decomp.sparse.scaling import inverse_power
-from decomp.sparse.staircase import factor_qr
 from operators.algebra.chain import Chain
 from operators.core.form import Form
 from operators.errors import AccuracyWarning, warn
@@ -22,54 +28,8 @@ from operators.forms.diagonal import Identity
 from operators.forms.full import Full
 from operators.forms.orthogonal import Orthogonal
 from operators.forms.permutation import Permutation
-from operators.forms.substitution import Substitution
 from operators.forms.triangular import Triangular
 from operators.types import Array
-
-_ROUNDS = 6
-_LARGEST_NULL_ENTRY = 1e3
-"""Projecting out a null space loses digits as the entries of its basis [−R₁⁻¹R₂; I] grow."""
-
-
-def _leading_columns(R: CSR) -> Array:
-    return R.indices[R.indptr[:-1]]
-
-
-def _pivot_inverse(R: CSR) -> Form:
-    """The inverse of R₁, the triangle of the columns that have a pivot."""
-    square = R if R.shape[0] == R.shape[1] else CSR._borrow(R._view()[:, _leading_columns(R)])
-    return Substitution(square, 1 / R.data[R.indptr[:-1]], lower=False)
-
-
-def _dependent_columns(R: CSR, tolerance: float, most: int) -> Array:
-    """Columns that have pivots, and yet depend on the others to within `tolerance`.
-
-    They are those that weigh most in the singular vectors of R₁ below it (Chan, 1987).
-    """
-    inverse, rank = _pivot_inverse(R), R.shape[0]
-    X = np.random.default_rng(0).standard_normal((rank, min(most, rank))).astype(R.dtype)
-    for solve in (inverse.matvec, inverse.rmatvec, inverse.matvec):
-        X = solve(X)
-        if not np.abs(X).max() < np.finfo(R.dtype).max ** 0.5:
-            sizes = np.nan_to_num(np.abs(X), nan=np.inf, posinf=np.inf).max(axis=1)
-            return _leading_columns(R)[[sizes.argmax()]]
-        X, growth, _ = np.linalg.svd(X, full_matrices=False)
-    small = X[:, growth * tolerance >= 1]
-    chosen = scipy.linalg.qr(small.T, mode="r", pivoting=True)[1][: small.shape[1]]
-    return _leading_columns(R)[chosen]
-
-
-def _null_space(R: CSR) -> Array | None:
-    """An orthonormal basis, unless it would be too large or inaccurate."""
-    rank, n = R.shape
-    if n * (n - rank) > max(4 * R.nnz, 1 << 16):
-        return None
-    leading = _leading_columns(R)
-    free = np.delete(np.arange(n), leading)
-    N = np.zeros((n, n - rank), R.dtype)
-    N[free, np.arange(n - rank)] = 1
-    N[leading] = -_pivot_inverse(R).matvec(R._view()[:, free].toarray())
-    return np.linalg.qr(N)[0] if np.abs(N).max() <= _LARGEST_NULL_ENTRY else None
 
 
 class SparseQR(SparseFactorization, kind="sparse.qr"):
@@ -101,37 +61,36 @@ class SparseQR(SparseFactorization, kind="sparse.qr"):
         self._unit = float(inverse_power(np.abs(A.data).max(initial=0), A.dtype))
         data, eps = tall.data * self._unit, float(np.finfo(A.dtype).eps)
         rtol = eps * min(10 * sum(A.shape), eps ** (-1 / 3)) if self._rtol is None else self._rtol
-        tolerance = rtol * float(np.bincount(tall.indices, np.abs(data) ** 2).max(initial=0)) ** 0.5
-        # Without column pivoting, a dependent column may hide. It shows once it is taken last.
-        last = np.empty(0, np.intp)
-        for attempt in range(1, _ROUNDS + 1):
-            nodes, plan = analysis._supernodes, analysis._staircase
-            self._reflections, R = factor_qr(nodes, plan, data, tall.shape[0], tolerance)
-            self.order, self._triangle, self.rank = nodes.order, R, R.shape[0]
-            hidden = last[:0]
-            if self.rank and tolerance:
-                hidden = self.order[_dependent_columns(R, tolerance, 3 ** (attempt - 1))]
-            if np.isin(hidden, last).all() or attempt == _ROUNDS:
-                break
-            last = np.append(np.setdiff1d(hidden, last), last)
-            order = np.append(self.order[~np.isin(self.order, last)], last)
-            analysis = Analysis(tall, "qr", order)
-            analysis._require_room("qr", A.dtype)
-        self._uncertain = bool(hidden.size)
+        # The columns of a wide matrix are rows here. Scaling those changes Q, so it serves only
+        # to find the rank.
+        balanced = data
+        if self._wide and self._rtol is None and is_uneven(norms := column_norms(A, A.data)):
+            balanced = tall.data * np.repeat(inverse_power(norms, A.dtype), np.diff(tall.indptr))
+        scale = np.ones(tall.shape[1], data.real.dtype)
+        if self._rtol is None:
+            scale = inverse_power(column_norms(tall, balanced), A.dtype)
+        found = reveal_rank(tall, balanced * scale[tall.indices], analysis, rtol)
+        if balanced is not data:
+            scale = inverse_power(column_norms(tall, data), A.dtype)
+            found = with_known_rank(found, data * scale[tall.indices], tall.shape[0])
+        self._reflections, R, analysis, self._uncertain = found
+        self.order, self.rank = analysis._supernodes.order, R.shape[0]
+        scale = scale[self.order]
+        self._triangle = CSR._trusted(R.data / scale[R.indices], R.indices, R.indptr, R.shape)
         self._null_space = self._second = None
         if 0 < self.rank < R.shape[1]:
-            self._null_space = _null_space(R)
+            self._null_space = null_space(R, scale, rtol)
             if self._null_space is None:  # then complete the orthogonal decomposition
-                self._second = SparseQR(R, None, self._rtol)
+                self._second = SparseQR(self._triangle, None, self._rtol)
                 self.rank, self._uncertain = self._second.rank, self._second._uncertain
 
     @functools.cached_property
     def _pseudoinverse(self) -> Form:
         R = self._triangle
         rank, n = R.shape
-        inverse = _pivot_inverse(R) if self._second is None else Solving(self._second, 0)
+        inverse = pivot_inverse(R) if self._second is None else Solving(self._second, 0)
         if self._null_space is not None:
-            places = _leading_columns(R), np.arange(rank)
+            places = leading_columns(R), np.arange(rank)
             spread = sp.csr_array((np.ones(rank, R.dtype), places), shape=(n, rank))
             N = Full._borrow(self._null_space)
             inverse = Chain(Identity(n, R.dtype) - N @ N.H, spread, inverse)
@@ -152,7 +111,42 @@ class SparseQR(SparseFactorization, kind="sparse.qr"):
                 "a dense array",
                 AccuracyWarning,
             )
-        return super()._checked_solve(B, adjoint, steps)
+        X = super()._checked_solve(B, adjoint, steps)
+        if steps and X.size and not adjoint and self._uneven_norms is not None:
+            self._reach_least_residual(B, X, self._uneven_norms, steps)
+        return X
+
+    @functools.cached_property
+    def _uneven_norms(self) -> Array | None:
+        """The norms of the columns, if the choice of the shortest solution mixes unlike ones."""
+        if self._rtol is not None or self.rank == self.shape[1]:
+            return None
+        norms = column_norms(self._matrix, self._matrix.data)
+        return np.where(norms > 0, norms, 1) if is_uneven(norms) else None
+
+    def _reach_least_residual(self, B: Array, X: Array, norms: Array, steps: int) -> None:
+        """Refine `X` in place until the residual is orthogonal to each column, or warn."""
+        A, eps = self._matrix, float(np.finfo(self.dtype).eps)
+        lengths = np.hypot.reduce(np.abs(B), axis=0)
+        lengths[lengths == 0] = 1
+
+        def slope(Y: Array) -> float:
+            return float(np.abs(A.rmatvec((B - A.matvec(Y)) / lengths) / norms[:, None]).max())
+
+        error = slope(X)
+        for _ in range(steps):
+            if error <= 16 * eps:
+                break
+            trial = X + self._substitute(B - A.matvec(X), False)
+            if not (new := slope(trial)) < error / 2:
+                break
+            X[:], error = trial, new
+        if not error <= eps**0.5:
+            warn(
+                "the columns differ so much in size that the shortest solution misses the least "
+                "residual in this precision; scale the columns to like sizes",
+                AccuracyWarning,
+            )
 
     @property
     def _invertible(self) -> bool:

@@ -111,7 +111,7 @@ def _assemble(
 
 @kernel
 def _triangulate(
-    node: Any, F: Array, stairs: Array, tolerance: float, leads: Array, lengths: Array, Q: Array
+    node: Any, F: Array, stairs: Array, tolerances: Array, leads: Array, lengths: Array, Q: Array
 ) -> int:
     """Reflect a front to a triangle, and return how many entries of `Q` that took.
 
@@ -130,7 +130,7 @@ def _triangulate(
                 break
             t, corner, length = g - top, g + j * h, max(stairs[j] - g, 1)
             lapack("larfg", length, at(F, corner), at(F, corner + 1), 1, at(tau, t))
-            if j < node.width and abs(F[corner]) <= tolerance:
+            if j < node.width and abs(F[corner]) <= tolerances[j]:
                 continue
             for i in range(depth):
                 V[i + t * depth] = F[corner + i - t] if t < i < t + length else 0
@@ -157,7 +157,7 @@ def _factor(
     layout: Any,
     entries: Any,
     blocks: Any,
-    tolerance: float,
+    tolerances: Array,
     R: Any,
     lengths: Array,
     Q: Array,
@@ -178,7 +178,9 @@ def _factor(
             Q = larger
         _assemble(nodes, s, layout, entries, blocks, stairs, F)
         own = lengths[node.row_start :]
-        used += _triangulate(node, F, stairs, tolerance, leads, own, Q[used:])
+        used += _triangulate(
+            node, F, stairs, tolerances[rows[node.row_start] :], leads, own, Q[used:]
+        )
         slot += h
         for i in range(node.pivots):
             e = indptr[rank]
@@ -196,9 +198,9 @@ def _factor(
 
 
 def factor_qr(
-    tree: Supernodes, plan: Staircase, data: Array, height: int, tolerance: float
+    tree: Supernodes, plan: Staircase, data: Array, height: int, tolerances: Array
 ) -> tuple[Reflections, CSR]:
-    """Q, and the rows of R that have a pivot above `tolerance`, for a matrix of `height` rows."""
+    """Q, and the rows of R that have a pivot above their column's tolerance."""
     layout, n = plan.layout, len(tree.order)
     nodes, blocks = new_nodes(tree, layout, data.dtype)
     room = int(trapezoids(tree.heights, nodes["width"]).sum())
@@ -208,7 +210,7 @@ def factor_qr(
     Q = np.empty(plan.reflector_entries + plan.front, data.dtype)
     places = layout.relative, layout.places
     with serial_blas:
-        Q = _factor(nodes, layout.rows, places, entries, blocks, tolerance, R, lengths, Q)
+        Q = _factor(nodes, layout.rows, places, entries, blocks, tolerances, R, lengths, Q)
     rank = int(nodes["pivots"].sum())
     indptr = R[2][: rank + 1].astype(np.int32 if room < 2**31 else np.int64)
     indices = R[1][: indptr[-1]].astype(indptr.dtype, copy=False)
