@@ -1,10 +1,15 @@
 """The front doors, which choose the full, structured or sparse algorithm by the form of A."""
 
+import functools
 import importlib
 import inspect
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from numpy.typing import ArrayLike
 
 import operators
+from decomp.factorization import Factorization
 from decomp.results import LeastSquares
 from operators.algebra.sums import Shifted
 from operators.algebra.transpose import Adjoint, Conjugate
@@ -12,13 +17,19 @@ from operators.core.form import Form
 from operators.forms.convert import as_operator
 from operators.forms.triangular import Triangular
 from operators.structured.periodic import Cyclic
+from operators.types import MatrixLike, VectorLike
+
+if TYPE_CHECKING:
+    from decomp.sparse.analysis import Analysis
+
+Ordering: TypeAlias = "str | ArrayLike | Analysis | None"
 
 
 def _stored(A: Form) -> Form:
     """`A`, with a triangle or a transpose of full or band storage written out in that storage."""
     if isinstance(A, Shifted) and hasattr(A.base, "shifted"):
         return A.base.shifted(A.sigma)
-    core = A
+    core: Form = A
     while isinstance(core, Triangular | Adjoint | Conjugate):
         core = core.matrix if isinstance(core, Triangular) else core.base
     if core is not A and isinstance(core, operators.Full | operators.Band):
@@ -37,28 +48,41 @@ def _family(A: Form) -> str:
     return "structured" if special else "sparse"
 
 
-def _only_dense_has(name: str, method: Any, family: str) -> bool:
-    from decomp.dense.dispatch import METHODS
+@functools.cache
+def _dispatch(family: str) -> ModuleType:
+    """A family's algorithms, loaded on first use."""
+    return importlib.import_module(f"decomp.{family}.dispatch")
 
+
+@functools.cache
+def _options_of(family: str, name: str) -> frozenset[str]:
+    return frozenset(inspect.signature(getattr(_dispatch(family), name)).parameters)
+
+
+def _only_dense_has(name: str, method: object, family: str) -> bool:
     shared = family == "structured" and method in ("partial", "householder")
-    return isinstance(method, str) and method in METHODS[name] and not shared
+    return isinstance(method, str) and method in _dispatch("dense").METHODS[name] and not shared
 
 
-def _hand_on(name: str, A: Any, *arguments: Any, **options: Any) -> Any:
+def _hand_on(name: str, A: MatrixLike, *arguments: VectorLike, **options: object) -> Any:
     form = _stored(as_operator(A))
     family = _family(form)
-    if (method := options["method"]) is not None and _only_dense_has(name, method, family):
-        family = "dense"
-    function = getattr(importlib.import_module(f"decomp.{family}.dispatch"), name)
     given = {option: value for option, value in options.items() if value is not None}
-    for option in given.keys() - inspect.signature(function).parameters.keys():
-        raise TypeError(f"{name} of {form!r} has no use for {option}=")
-    return function(form, *arguments, **given)
+    if "method" in given and _only_dense_has(name, given["method"], family):
+        family = "dense"
+    for option in given:
+        if option not in _options_of(family, name):
+            raise TypeError(f"{name} of {form!r} has no use for {option}=")
+    return getattr(_dispatch(family), name)(form, *arguments, **given)
 
 
 def cholesky(
-    A: Any, *, method: str | None = None, ordering: Any = None, rtol: float | None = None
-) -> Any:
+    A: MatrixLike,
+    *,
+    method: str | None = None,
+    ordering: Ordering = None,
+    rtol: float | None = None,
+) -> Factorization:
     """Factor a Hermitian positive definite matrix as ``L Lᴴ``.
 
     This is the fastest factorization, and it takes half the memory of `lu`. For a sparse
@@ -98,8 +122,12 @@ def cholesky(
 
 
 def ldl(
-    A: Any, *, method: str | None = None, ordering: Any = None, hermitian: bool | None = None
-) -> Any:
+    A: MatrixLike,
+    *,
+    method: str | None = None,
+    ordering: Ordering = None,
+    hermitian: bool | None = None,
+) -> Factorization:
     """Factor a Hermitian or complex symmetric matrix as ``L D Lᴴ`` or ``L D Lᵀ``.
 
     Use it for indefinite matrices, such as saddle points and shifted eigenproblems. D has
@@ -130,8 +158,12 @@ def ldl(
 
 
 def lu(
-    A: Any, *, method: str | None = None, ordering: Any = None, rtol: float | None = None
-) -> Any:
+    A: MatrixLike,
+    *,
+    method: str | None = None,
+    ordering: Ordering = None,
+    rtol: float | None = None,
+) -> Factorization:
     """Factor a general matrix as ``L U``, with its rows and columns permuted.
 
     Use it when the matrix has no symmetry. It needs about twice the memory of `cholesky`.
@@ -165,8 +197,12 @@ def lu(
 
 
 def qr(
-    A: Any, *, method: str | None = None, ordering: Any = None, rtol: float | None = None
-) -> Any:
+    A: MatrixLike,
+    *,
+    method: str | None = None,
+    ordering: Ordering = None,
+    rtol: float | None = None,
+) -> Factorization:
     """Factor a matrix of any shape as ``Q R``, so that `solve` gives least-squares solutions.
 
     Use it to solve for several right-hand sides in turn. A sparse R takes the memory of the
@@ -194,7 +230,12 @@ def qr(
 
 
 def lstsq(
-    A: Any, b: Any, *, method: str | None = None, ordering: Any = None, rtol: float | None = None
+    A: MatrixLike,
+    b: VectorLike,
+    *,
+    method: str | None = None,
+    ordering: Ordering = None,
+    rtol: float | None = None,
 ) -> LeastSquares:
     """The shortest x that minimizes ``‖b − A x‖₂``, for a matrix of any shape and rank.
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import functools
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from operators.forms.band import Band
 from operators.forms.convert import as_operator
 from operators.forms.csr import CSR
 from operators.forms.full import Full
+from operators.types import MatrixLike, VectorLike
 
 
 class Factorization:
@@ -52,6 +53,10 @@ class Factorization:
 
     shape: tuple[int, int]
     dtype: np.dtype
+
+    if TYPE_CHECKING:  # `rank`, `inertia`, `L` and the like depend on the form and the method
+
+        def __getattr__(self, name: str) -> Any: ...
 
     def __init_subclass__(cls, kind: str | None = None) -> None:
         if kind is not None:
@@ -96,7 +101,7 @@ class Factorization:
         """The factors as operators, whose product is the matrix."""
         raise NotImplementedError
 
-    def solve(self, b: Any, trans: str = "N", *, refine: bool | int = True) -> np.ndarray:
+    def solve(self, b: VectorLike, trans: str = "N", *, refine: bool | int = True) -> np.ndarray:
         """Solve ``A x = b``; in the least-squares sense if the factors are rectangular.
 
         Parameters
@@ -181,7 +186,7 @@ class Factorization:
             float(np.finfo(self.dtype).eps),
         )
 
-    def refactor(self, A: Any) -> Self:
+    def refactor(self, A: MatrixLike) -> Self:
         """Factor new values in place, keeping the options and the analysis of the pattern.
 
         If that fails, the old factors are left as they were. Returns this factorization.
