@@ -1,0 +1,1 @@
+"""One module for each table, with a function ``main(names, scale)``; no names means all."""
