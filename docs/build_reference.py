@@ -1,7 +1,12 @@
-"""Writes docs/reference/ from the docstrings of the public names: python docs/build_reference.py"""
+"""Writes docs/reference/ from the docstrings of the public names: python docs/build_reference.py
 
+It also writes the stub that shows the linear solvers' parameters to editors and type checkers.
+"""
+
+import ast
 import inspect
 import re
+import textwrap
 from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
@@ -10,12 +15,25 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 import krylov
+from krylov.linear.catalog import METHODS
 
 FOLDER = Path(__file__).with_name("reference")
 OURS = ("krylov", "operators", "reorder", "decomp", "precond")
 NOTICE = "<!-- Written by docs/build_reference.py from the docstrings. Edit those, and run it. -->"
 SHARED = "Arguments of the iterative linear solvers"
 LISTS = ("Parameters", "Attributes", "Returns", "Yields", "Raises", "Warns")
+STUB = Path(krylov.__file__).with_name("linear") / "public.pyi"
+STUB_HEAD = """\
+# Written by docs/build_reference.py from the methods' set-up functions. Edit those, and run it.
+
+from collections.abc import Callable
+
+from krylov.linear.define import PreconditionerPair, Side
+from krylov.linear.monitor import Step
+from krylov.linear.recycling import RecycledSpace
+from krylov.linear.result import Result
+from operators.types import MatrixLike, PreconditionerLike, VectorLike
+"""
 
 
 class Item(NamedTuple):
@@ -210,7 +228,31 @@ class Reference:
                 yield from body(getattr(cls, key))
 
 
+def stub() -> str:
+    """The text of the stub of the linear solvers."""
+    names = "".join(f'    "{name}",\n' for name in METHODS)
+    return "\n".join([STUB_HEAD, f"__all__ = [\n{names}]\n", *map(declaration, METHODS)])
+
+
+def declaration(name: str) -> str:
+    """A solver as `inspect.signature` shows it, with the types as its source writes them."""
+    setup = METHODS[name].setup
+    own = ast.parse(inspect.getsource(setup)).body[0].args.kwonlyargs
+    types = {argument.arg: ast.unparse(argument.annotation) for argument in own}
+    lines = []
+    for key, parameter in inspect.signature(getattr(krylov, name)).parameters.items():
+        if parameter.kind is parameter.KEYWORD_ONLY and "*" not in lines:
+            lines.append("*")
+        default = "" if parameter.default is parameter.empty else f" = {parameter.default!r}"
+        lines.append(f"{key}: {types.get(key, parameter.annotation)}" + default.replace("'", '"'))
+    text = inspect.getdoc(setup).partition("Examples\n")[0].strip()
+    docstring = textwrap.indent(f'"""{text}\n"""' if "\n" in text else f'"""{text}"""', "    ")
+    parameters = "".join(f"    {line},\n" for line in lines)
+    return f"def {name}(\n{parameters}) -> Result:\n{docstring}\n"
+
+
 def main() -> None:
+    STUB.write_text(stub(), "utf-8", newline="\n")
     pages = Reference().pages()
     FOLDER.mkdir(exist_ok=True)
     for old in FOLDER.glob("*.md"):

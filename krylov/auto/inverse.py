@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from krylov.auto.options import require_options
 from krylov.auto.solver import Solver, warn_of_failure
+from krylov.linear.builders import builder_name
 from krylov.reason import Reason
 from operators.core.composite import Composite
 from operators.core.form import Form
@@ -32,7 +34,7 @@ class _SolvedInverse(Composite):
         return Solver(self._A.H, warm_start=False, **options)
 
     def _adjoint_of(self, M: Any) -> Any:
-        return M if M is None or isinstance(M, str) else as_operator(M, self.shape, name="M").H
+        return M if M is None or builder_name(M) else as_operator(M, self.shape, name="M").H
 
     def _run(self, x: np.ndarray, out: np.ndarray, adjoint: bool) -> None:
         with self._lock:
@@ -68,4 +70,5 @@ def inverse(A: Any, **options: Any) -> Form:
     >>> krylov.fgmres(A, np.ones(900), M=rough).iterations <= 5
     True
     """
+    require_options("inverse", Solver, options.get("method", "auto"), options)
     return _SolvedInverse(as_operator(A), options)

@@ -13,6 +13,7 @@ from krylov.auto.request import Request
 from krylov.auto.route import Route
 from krylov.auto.sparse_plan import SparsePlan
 from krylov.auto.traits import Traits
+from krylov.linear.builders import builder_name
 from krylov.linear.problem import as_preconditioners
 from operators.core.form import Form
 from operators.errors import NoEntriesError
@@ -59,14 +60,15 @@ def _preconditioned(method: str, why: str, request: Request, **fields: Any) -> R
         return Route(method, why, method, **fields)
 
     def build(A: Form) -> Any:
-        if isinstance(M, str) and M == "amg":
-            return precond.amg(A, near_null_space=request.near_null_space)
+        if builder == "amg" and request.near_null_space is not None:
+            amg = M if callable(M) else precond.amg
+            return amg(A, near_null_space=request.near_null_space)
         left, right = as_preconditioners(M, A, "right")
         return right if left is None else (left, right)
 
-    named = isinstance(M, str)
-    name = f"{method} + {M if named else 'M'}"
-    return Route(name, why, method, build, borrowed=not named, **fields)
+    builder = builder_name(M)
+    name = f"{method} + {builder or 'M'}"
+    return Route(name, why, method, build, borrowed=builder is None, **fields)
 
 
 def _square(traits: Traits, request: Request) -> Iterator[Route]:

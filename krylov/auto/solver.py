@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from krylov.auto.ladder import NO_SOLUTION, ROUNDING, Ladder
+from krylov.auto.options import require_options
 from krylov.auto.plan import AUTOMATIC, FACTORIZATIONS
 from krylov.auto.request import Request
 from krylov.auto.tally import Tally
@@ -37,7 +38,7 @@ class Solver:
     Parameters
     ----------
     A, method, M, rtol, atol, maxiter, null_space, near_null_space, **options
-        As for `solve`. A preconditioner given by name follows `update`; an object is left alone.
+        As for `solve`. A preconditioner built here from A follows `update`; a ready one does not.
     warm_start : bool, optional
         Start from the best multiple of the last solution, unless `x0` is given.
 
@@ -70,8 +71,7 @@ class Solver:
         **options: Any,
     ) -> None:
         require_choice(method, (*AUTOMATIC, *FACTORIZATIONS, *METHODS), "method")
-        if options and method in (*AUTOMATIC, "qr"):
-            raise TypeError(f"{min(options)!r} is no option of method={method!r}; name a method")
+        require_options("Solver", Solver, method, options)
         if M is not None and method in ("direct", *FACTORIZATIONS):
             raise TypeError(f"method={method!r} takes no preconditioner M")
         self._controls = Controls(rtol, atol, maxiter)
@@ -199,7 +199,8 @@ def solve(
         "auto"; "iterative", which uses no complete factorization; "direct", which uses nothing
         else; one of "cholesky", "ldl", "lu" and "qr"; or the name of an iterative solver.
     M : operator, callable or str, optional
-        A preconditioner, or the name of one in `precond`. An automatic method tries it first.
+        A preconditioner, or a function of `precond` or `decomp` that builds one from A, or the
+        name of one in `precond`. An automatic method tries it first.
     x0, rtol, atol, callback, progress
         As for `cg`. A factorization has no steps to report.
     maxiter : int, optional
@@ -225,6 +226,7 @@ def solve(
     >>> result.converged, result.method
     (True, 'cholesky')
     """
+    require_options("solve", solve, method, options)
     solver = _OneShot(
         A,
         method=method,

@@ -32,4 +32,4 @@ if TYPE_CHECKING:
     def __getattr__(name: str) -> Any: ...
 
 
-__all__ = export_lazily(__name__)
+__all__ = export_lazily(__name__, explain=False)  # SciPy's errors stay

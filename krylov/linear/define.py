@@ -1,9 +1,11 @@
 """Makes a public solver, with the shared arguments and their documentation, from a method."""
 
+from __future__ import annotations
+
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any, Protocol, cast
+from typing import Any, Literal, Protocol, cast
 
 from krylov.linear.advice import warn_if_failed
 from krylov.linear.driver import Driver
@@ -15,7 +17,12 @@ from krylov.reason import Reason
 from operators.core.checks import require_square
 from operators.forms.convert import as_operator
 from operators.forms.symmetry import is_hermitian
+from operators.runtime.calls import explained
 from operators.runtime.ranks import Together, collective
+from operators.types import MatrixLike, PreconditionerLike, VectorLike
+
+PreconditionerPair = tuple[PreconditionerLike | None, PreconditionerLike | None]
+Side = Literal["right", "left"]
 
 _BLAMELESS = (Reason.CONVERGED, Reason.CALLBACK, Reason.NON_FINITE)
 _NOT_HERMITIAN = "A is not Hermitian, as this method needs; use gmres or bicgstab."
@@ -26,8 +33,9 @@ b : array_like, shape (n,) or (n, k)
 """
 _PRECONDITIONER = """\
 M : operator, callable, str or pair, optional
-    A preconditioner, which approximates the inverse of A, or the name of one in `precond`.
-    A pair ``(left, right)`` splits it.
+    A preconditioner, which approximates the inverse of A, or a function of `precond` or
+    `decomp` that builds one from A, or the name of one in `precond`. A pair ``(left, right)``
+    splits it.
 side : {"right", "left"}, optional
     Where a single M is applied. The stopping test is the same for both.
 """
@@ -73,15 +81,15 @@ class LinearSolver(Protocol):
 
     def __call__(
         self,
-        A: Any,
-        b: Any,
+        A: MatrixLike,
+        b: VectorLike,
         *,
-        M: Any = None,
-        x0: Any = None,
+        M: PreconditionerLike | PreconditionerPair | None = None,
+        x0: VectorLike | None = None,
         rtol: float | None = None,
         atol: float = 0.0,
         maxiter: int | None = None,
-        callback: Callable[[Step], Any] | None = None,
+        callback: Callable[[Step], object] | None = None,
         progress: bool = False,
         **options: Any,
     ) -> Result: ...
@@ -100,25 +108,31 @@ def _takes_side(method: Method) -> bool:
     return method.takes_M and not _takes_damp(method)
 
 
-def _publish(method: Method) -> LinearSolver:
+def own_options(method: Method) -> list[inspect.Parameter]:
+    """The keywords that a method takes beside the shared ones."""
     own = list(inspect.signature(method.setup).parameters.values())[1:]
+    keyword = functools.partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY)
     if _takes_side(method):
-        own.append(inspect.Parameter("side", inspect.Parameter.KEYWORD_ONLY, default="right"))
+        own.append(keyword("side", default="right", annotation="Side"))
     if _takes_damp(method):
-        own.append(inspect.Parameter("damp", inspect.Parameter.KEYWORD_ONLY, default=0.0))
+        own.append(keyword("damp", default=0.0, annotation="float"))
+    return own
+
+
+def _publish(method: Method) -> LinearSolver:
+    own = own_options(method)
     known = {parameter.name for parameter in own}
 
-    @collective
     def solver(
-        A: Any,
-        b: Any,
+        A: MatrixLike,
+        b: VectorLike,
         *,
-        M: Any = None,
-        x0: Any = None,
+        M: PreconditionerLike | PreconditionerPair | None = None,
+        x0: VectorLike | None = None,
         rtol: float | None = None,
         atol: float = 0.0,
         maxiter: int | None = None,
-        callback: Callable[[Step], Any] | None = None,
+        callback: Callable[[Step], object] | None = None,
         progress: bool = False,
         **options: Any,
     ) -> Result:
@@ -143,7 +157,7 @@ def _publish(method: Method) -> LinearSolver:
     functools.update_wrapper(solver, method.setup, ("__module__", "__name__", "__qualname__"))
     vars(solver).update(__signature__=signature, _method=method)
     solver.__doc__ = _documentation(method)
-    return cast(LinearSolver, solver)
+    return cast(LinearSolver, explained(collective(solver)))
 
 
 def _documentation(method: Method) -> str:

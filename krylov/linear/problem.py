@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import precond
+from krylov.linear.builders import builder_name
 from operators.core.checks import as_count, as_tolerance, as_vectors, require_choice
 from operators.core.form import Form
 from operators.distributed.local import spread_like
@@ -59,12 +60,14 @@ def as_preconditioners(M: Any, A: Form, side: str) -> tuple[Form | None, Form | 
 
 
 def _as_preconditioner(M: Any, A: Form, n: int) -> Form | None:
-    if isinstance(M, str):
+    if (name := builder_name(M)) is not None:
         if on_any_rank(A.comm, A.shape[0] != A.shape[1]):
             raise ValueError(
-                f"M={M!r} needs a square matrix; pass an operator, such as a Diagonal of the "
+                f"M={name!r} needs a square matrix; pass an operator, such as a Diagonal of the "
                 "reciprocal column norms"
             )
+        if callable(M):
+            return as_operator(M(A), (n, n), name="M")
         require_choice(M, PRECONDITIONERS, "a preconditioner's name")
         return getattr(precond, M)(A)
     with Together(A.comm):

@@ -32,7 +32,7 @@ def unwrapped(entry: Any) -> tuple[Any, Mapping[str, Any]]:
 def home_of(function: Any) -> str | None:
     """The package, of ours or SciPy's, that offers `function` under its own name."""
     name, module = getattr(function, "__name__", ""), str(getattr(function, "__module__", ""))
-    if not module.startswith(("krylov.", "precond.", "decomp.", "scipy.sparse.linalg")):
+    if not f"{module}.".startswith(("krylov.", "precond.", "decomp.", "scipy.sparse.linalg.")):
         return None
     homes = _HOMES[-1:] if module.startswith("scipy") else _HOMES
     return next((h for h in homes if getattr(sys.modules.get(h), name, None) is function), None)

@@ -10,6 +10,7 @@ import numpy as np
 from operators.core.checks import as_numbers, for_kernels
 from operators.errors import NoAdjointError, NoEntriesError
 from operators.kernels import vectors
+from operators.runtime.calls import explain_methods
 from operators.runtime.memory import require_memory
 from operators.runtime.ranks import Together, on_any_rank, require_undivided
 
@@ -36,6 +37,7 @@ def shared_comm(*parts: Form) -> Any:
     return comms[0] if comms else None
 
 
+@explain_methods
 class Form:
     """An operator with ``@``, ``+``, ``-``, scalar ``*``, ``.T``, ``.H`` and conversions.
 

@@ -5,17 +5,14 @@ is one. A grid is a tuple such as ``(100, 100)``; it has unit spacing, and its p
 numbered as NumPy ravels an array of that shape.
 """
 
-from operators.gallery.differences import convection_diffusion, helmholtz, poisson
-from operators.gallery.graphs import graph_laplacian
-from operators.gallery.mechanics import elasticity, saddle_point
-from operators.gallery.mesh import unstructured_poisson
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "convection_diffusion",
-    "elasticity",
-    "graph_laplacian",
-    "helmholtz",
-    "poisson",
-    "saddle_point",
-    "unstructured_poisson",
-]
+from operators.runtime.exports import export_lazily
+
+if TYPE_CHECKING:
+    from operators.gallery.differences import convection_diffusion, helmholtz, poisson
+    from operators.gallery.graphs import graph_laplacian
+    from operators.gallery.mechanics import elasticity, saddle_point
+    from operators.gallery.mesh import unstructured_poisson
+
+__all__ = export_lazily(__name__)

@@ -10,6 +10,7 @@ from krylov.eigen.core.monitor import Counted
 from krylov.eigen.core.problem import Problem
 from krylov.eigen.core.rows import apply_rows, gram, new_rows, rotate
 from krylov.eigen.transforms.spectral import as_inverse
+from krylov.linear.builders import builder_name
 from krylov.linear.problem import PRECONDITIONERS
 from operators.core.checks import as_vectors, require_choice
 from operators.core.form import Form
@@ -26,7 +27,9 @@ def as_preconditioner(problem: Problem, preconditioner: Any) -> Form | None:
     """A preconditioner, or the name of one for A, as an operator whose uses are counted."""
     if isinstance(preconditioner, str):
         require_choice(preconditioner, PRECONDITIONERS, "preconditioner")
-        preconditioner = getattr(precond, preconditioner)(problem.given_A)
+        preconditioner = getattr(precond, preconditioner)
+    if builder_name(preconditioner):
+        preconditioner = preconditioner(problem.given_A)
     inverse = as_inverse(problem, preconditioner, "preconditioner")
     return None if inverse is None else Counted(inverse, problem.monitor.solves)
 

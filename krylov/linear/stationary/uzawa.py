@@ -1,7 +1,5 @@
 """The iteration of Uzawa (1958) for saddle points."""
 
-from typing import Any
-
 import numpy as np
 
 import decomp
@@ -15,14 +13,15 @@ from operators.core.checks import as_count
 from operators.core.form import Form
 from operators.forms.convert import as_csr, as_operator
 from operators.forms.diagonal import Identity
+from operators.types import MatrixLike, PreconditionerLike
 
 
-def _blocks(A: Form, split: int | None) -> Any:
-    """The four blocks of A; only the last may be None."""
+def _blocks(A: Form, split: int | None) -> tuple[Form, Form, Form, Form | None]:
+    """The four blocks of A, row by row."""
     if split is None and isinstance(A, Block) and len(A.blocks) == len(A.blocks[0]) == 2:
-        (K, top), (B, _) = A.blocks
+        (K, top), (B, corner) = A.blocks
         if K and top and B and K.shape[0] == K.shape[1]:
-            return A.blocks
+            return K, top, B, corner
     n, entries = A.shape[0], as_csr(A)._view()
     if split is None:
         split = int(np.flatnonzero(entries.diagonal()).max(initial=-1)) + 1
@@ -34,7 +33,8 @@ def _blocks(A: Form, split: int | None) -> Any:
     if (split := as_count(split, "split", 1)) >= n:
         raise ValueError(f"split must be below the order of A, {n}; got {split}")
     halves = (slice(split), slice(split, n))
-    return [[as_operator(entries[rows, columns]) for columns in halves] for rows in halves]
+    K, top, B, corner = (as_operator(entries[i, j]) for i in halves for j in halves)
+    return K, top, B, corner
 
 
 @linear_solver(preconditioning="none", saddle_point=True)
@@ -42,8 +42,8 @@ def uzawa(
     system: System,
     *,
     split: int | None = None,
-    inner: Any = None,
-    schur: Any = None,
+    inner: PreconditionerLike | None = None,
+    schur: MatrixLike | None = None,
     omega: float | None = None,
 ) -> Cycle:
     """Solve a saddle-point system ``[[K, Bᴴ], [B, -C]]`` by Uzawa's iteration.
@@ -73,8 +73,9 @@ def uzawa(
     """
     if system.matrix.comm is not None:
         raise TypeError("uzawa needs the whole matrix; use minres on a distributed one")
-    (K, top), (B, corner) = _blocks(system.matrix, split)
+    K, top, B, corner = _blocks(system.matrix, split)
     solve = as_preconditioners(decomp.lu(K) if inner is None else inner, K, "right")[1]
+    assert solve is not None
     first, second = (Identity(size, system.matrix.dtype) for size in B.shape[::-1])
     S = Chain(B, solve, top) if corner is None else Chain(B, solve, top) - corner
     relax = second if schur is None else as_operator(schur, second.shape, name="schur")

@@ -198,7 +198,8 @@ def test_a_shift_on_an_eigenvalue_without_entries():
 def test_a_filter_that_damps_wanted_values_is_abandoned(monkeypatch):
     A, values = grid(20, 19)
     split = Split(np.array([values[2], 8.1]), values[:1], values[1:2], True)
-    monkeypatch.setattr(sys.modules[krylov.eigsh.__module__], "find_split", lambda *_: split)
+    home = sys.modules[krylov.eigsh.__wrapped__.__module__]
+    monkeypatch.setattr(home, "find_split", lambda *_: split)
     assert_solves(krylov.eigsh(A, 6, which="SA"), A, values[:6])
 
 
