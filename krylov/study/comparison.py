@@ -15,7 +15,7 @@ from krylov.linear.problem import PRECONDITIONERS
 from krylov.study.contestants import Contestant, Preconditioning, entered
 from krylov.study.problem import Case
 from krylov.study.race import Race
-from krylov.study.run import Problem, Run
+from krylov.study.run import ProblemSummary, Run
 from krylov.study.study import Study, this_machine
 from krylov.study.text import printable
 from krylov.study.trial import NotApplicable
@@ -183,7 +183,7 @@ class Card:
             self.rounds.append((recipe, [who for who in methods if field.pairs(who, recipe)]))
 
     @property
-    def problem(self) -> Problem:
+    def problem(self) -> ProblemSummary:
         return dataclasses.replace(self.case.problem, skipped=tuple(self._skipped))
 
     def _applies(self, entry: Contestant | Preconditioning) -> bool:

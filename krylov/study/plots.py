@@ -10,7 +10,7 @@ import numpy as np
 
 from krylov.linear.result import Result
 from krylov.study.ranking import MEASURES, standings
-from krylov.study.run import Problem, Run
+from krylov.study.run import ProblemSummary, Run
 from operators.core.checks import as_count, require_choice
 
 # Colours that the colour-blind can tell apart (Okabe and Ito), with markers for print.
@@ -52,7 +52,7 @@ def rendered(figure: Any, kind: str) -> bytes:
 
 
 def convergence(
-    problem: Problem, runs: Sequence[Run], against: Any, top: int | None, pyplot: bool
+    problem: ProblemSummary, runs: Sequence[Run], against: Any, top: int | None, pyplot: bool
 ) -> Any:
     """A column of panels for each measure in `against`; a second row shows the errors."""
     measures = [against] if isinstance(against, str) else list(against or MEASURES)

@@ -10,7 +10,7 @@ import scipy.linalg
 import krylov
 from krylov.auto.traits import Traits
 from krylov.linear.problem import Controls
-from krylov.study.run import Problem
+from krylov.study.run import ProblemSummary
 from operators.core.checks import as_vectors
 from operators.core.form import Form
 from operators.forms.convert import as_operator
@@ -68,7 +68,7 @@ class Case:
         self._dtype = np.promote_types(self.A.dtype, self.b.dtype)
         self._scale = norm(self.b) or 1.0
         self.rtol = Controls(rtol).relative_tolerance(self._dtype)
-        self.problem = Problem(name, description(self.traits), self.rtol, origin)
+        self.problem = ProblemSummary(name, description(self.traits), self.rtol, origin)
 
     def matrix_copy(self) -> Any:
         """The matrix for code that is not ours, and might write to it."""

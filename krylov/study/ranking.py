@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krylov.study.run import Problem, Run
+from krylov.study.run import ProblemSummary, Run
 from operators.core.checks import require_choice
 
 MEASURES = {"iterations": "iterations", "matvecs": "matvecs", "time": "seconds"}
@@ -22,7 +22,7 @@ class Standing(NamedTuple):
     slowdown: float
 
 
-def ranked(problems: Sequence[Problem], runs: Sequence[Run]) -> tuple[Run, ...]:
+def ranked(problems: Sequence[ProblemSummary], runs: Sequence[Run]) -> tuple[Run, ...]:
     """Problem by problem: the converged runs by their time, then the others by residual."""
     place = {problem.name: j for j, problem in enumerate(problems)}
 
@@ -33,7 +33,9 @@ def ranked(problems: Sequence[Problem], runs: Sequence[Run]) -> tuple[Run, ...]:
     return tuple(sorted(runs, key=key))
 
 
-def ratios(problems: Sequence[Problem], runs: Sequence[Run], measure: str) -> dict[str, np.ndarray]:
+def ratios(
+    problems: Sequence[ProblemSummary], runs: Sequence[Run], measure: str
+) -> dict[str, np.ndarray]:
     """For each contestant, its cost on each problem over the least; infinite if unsolved."""
     require_choice(measure, MEASURES, "measure")
     place = {problem.name: j for j, problem in enumerate(problems)}

@@ -10,7 +10,7 @@ OUT_OF_TIME, INACCURATE, ERROR = "out of time", "inaccurate", "error"
 
 
 @dataclass(frozen=True)
-class Problem:
+class ProblemSummary:
     """What a study remembers of one system; `skipped` tells what did not apply to it, and why."""
 
     name: str

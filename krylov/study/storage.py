@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from krylov.study.run import Problem, Run, Trace
+from krylov.study.run import ProblemSummary, Run, Trace
 from krylov.study.text import printable
 
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def read_json(path: str | os.PathLike[str]) -> tuple[list[Problem], list[Run], float, str]:
+def read_json(path: str | os.PathLike[str]) -> tuple[list[ProblemSummary], list[Run], float, str]:
     """The arguments of the `Study` in a file."""
     content = Path(path).expanduser().read_bytes()
     try:
@@ -86,9 +86,9 @@ def read_json(path: str | os.PathLike[str]) -> tuple[list[Problem], list[Run], f
     )
 
 
-def _first_format(document: dict[str, Any]) -> tuple[list[Problem], list[Run], float, str]:
+def _first_format(document: dict[str, Any]) -> tuple[list[ProblemSummary], list[Run], float, str]:
     problems = [
-        Problem(
+        ProblemSummary(
             **{key: _text(item[key]) for key in ("name", "description", "right_hand_side")},
             rtol=_amount(item["rtol"]),
             skipped=tuple(map(_text, _typed(item["skipped"], list))),

@@ -10,7 +10,7 @@ import numpy as np
 import krylov
 from krylov.study import plots, report, storage, tables
 from krylov.study.ranking import ranked, ratios, standings
-from krylov.study.run import Problem, Run
+from krylov.study.run import ProblemSummary, Run
 from operators.core.checks import require_choice
 from operators.files.atomic import atomic_write
 from operators.runtime.threads import thread_count
@@ -53,7 +53,7 @@ class Study:
     """
 
     def __init__(
-        self, problems: Sequence[Problem], runs: Sequence[Run], budget: float, machine: str
+        self, problems: Sequence[ProblemSummary], runs: Sequence[Run], budget: float, machine: str
     ) -> None:
         self.problems, self.runs = tuple(problems), ranked(problems, runs)
         self.budget, self.machine = budget, machine
@@ -63,7 +63,7 @@ class Study:
         best = [standing.label for standing in standings(self.profile())[:1]]
         return next((run for run in self.runs if run.converged and run.label in best), None)
 
-    def _runs_on(self, problem: Problem) -> list[Run]:
+    def _runs_on(self, problem: ProblemSummary) -> list[Run]:
         return [run for run in self.runs if run.problem == problem.name]
 
     def profile(self, measure: str = "time") -> dict[str, np.ndarray]:

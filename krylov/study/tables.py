@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from krylov.study.ranking import standings
-from krylov.study.run import Problem, Run
+from krylov.study.run import ProblemSummary, Run
 from krylov.study.text import aligned, duration
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ class Table(NamedTuple):
         return [j for j, name in enumerate(self.heading) if name not in ("solver", "outcome")]
 
 
-def ranking(problem: Problem, runs: Sequence[Run]) -> Table:
+def ranking(problem: ProblemSummary, runs: Sequence[Run]) -> Table:
     """The runs on one problem. An outcome too long for its cell goes into a note."""
     heading = ["#", "solver", "total", "set-up", "solve", "steps", "matvecs", "residual", "error"]
     rows: list[list[str]] = []

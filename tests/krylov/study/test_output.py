@@ -12,7 +12,7 @@ import pytest
 
 import krylov
 from krylov.operators import gallery
-from krylov.study.run import Problem
+from krylov.study.run import ProblemSummary
 
 FIRST_FORMAT = Path(__file__).with_name("format_1.json")
 NAMES = ['=HYPERLINK("x")', "_<script>alert(1)</script> & $\\frac{$ 行列\udcff\n"]
@@ -134,7 +134,7 @@ def test_profiles_follow_their_definition():
         for label, row in times.items()
         for j, time in enumerate(row)
     ]
-    study = krylov.Study([Problem(str(j), "", 1e-8, "") for j in range(4)], runs, 1, "")
+    study = krylov.Study([ProblemSummary(str(j), "", 1e-8, "") for j in range(4)], runs, 1, "")
     inf = np.inf
     expected = {"a": [1, 8, inf, inf], "b": [2, 2, 1, inf], "c": [inf, 1, inf, inf]}
     np.testing.assert_equal(study.profile(), {k: np.array(v) for k, v in expected.items()})
