@@ -15,7 +15,7 @@ from operators.distributed.border import split
 from operators.distributed.halo import Halo, by_owner, even_starts, starts_of
 from operators.distributed.root import Placement, deal_rows
 from operators.forms.convert import as_csr
-from operators.forms.symmetry import _equals_transpose
+from operators.forms.symmetry import row_sizes, rows_equal, within_rounding
 from operators.runtime.ranks import Together, group_of, on_all_ranks
 from operators.types import Array
 
@@ -190,13 +190,28 @@ class DistributedCSR(Form):
             return False
         border = self._border.spread((self.shape[0], self.global_shape[1]))
         mirror, border = self._flipped(border), border.tocsr()
-        gaps = abs(border - (mirror.conj() if conjugate else mirror))
-        sizes = gaps.multiply(gaps > rtol * abs(border)).tocoo()
-        ghosts, places = np.unique(sizes.col.astype(np.int64), return_inverse=True)
-        roots = np.sqrt(abs(self.diagonal()))
-        theirs = Halo(self._group, self._starts[1], ghosts).fetch(roots)
-        alike = (sizes.data <= rtol * roots[sizes.row] * theirs[places]).all()
-        return on_all_ranks(self.comm, alike and _equals_transpose(self._own, conjugate, rtol))
+        gaps = abs(border - (mirror.conj() if conjugate else mirror)).tocoo()
+        known = self._row_sizes(np.union1d(self._border.rows, gaps.row))
+        doubts = gaps.multiply(gaps > rtol * abs(border)).tocoo()
+        ghosts, places = np.unique(doubts.col.astype(np.int64), return_inverse=True)
+        theirs = Halo(self._group, self._starts[1], ghosts).fetch(known)
+        first, second = known[doubts.row].clip(0), theirs[places].clip(0)
+        alike = within_rounding(doubts.data, first, second, rtol)
+        return on_all_ranks(self.comm, alike and rows_equal(self._own, conjugate, rtol, known))
+
+    def _row_sizes(self, rows: Array) -> Array:
+        """The table that `rows_equal` takes, filled for `rows`, which include the border's."""
+        diagonal = abs(self.diagonal()).astype(float)
+        roots, sizes = np.sqrt(diagonal), np.zeros((self.shape[0], 3))
+        own, border = self._own._view()[rows].tocoo(), self._border.matrix._view().tocoo()
+        i = np.concatenate([rows[own.row], self._border.rows[border.row]])
+        moduli = abs(np.concatenate([own.data * (rows[own.row] != own.col), border.data]))
+        theirs = np.concatenate([roots[own.col], self._halo.fetch(roots)[border.col]])
+        by_entry = row_sizes(diagonal[i], moduli[:, None], theirs[:, None])
+        for size, values in zip(sizes.T, by_entry.T, strict=True):
+            np.maximum.at(size, i, values)
+        sizes[rows] = np.where(sizes[rows] == 0, -1, sizes[rows])
+        return sizes
 
     def _details(self) -> str:
         m, n = self.global_shape

@@ -12,6 +12,7 @@ from operators.core.checks import as_numbers, require_finite, require_square
 from operators.core.form import Form
 from operators.forms.band import Band
 from operators.forms.convert import as_csr
+from operators.forms.symmetry import first_then_all, row_sizes, within_rounding
 from operators.runtime.jit import kernel, span
 from operators.runtime.threads import Parallel
 from operators.structured.direct_inverse import DirectInverse
@@ -206,13 +207,20 @@ class Periodic(Cyclic):
     def _equals_transpose(self, conjugate: bool, rtol: float) -> bool:
         """The test of `is_hermitian` and `is_symmetric`, without assembling the matrix."""
         diag, lower, upper = self._entries()
-        gaps = np.abs(lower - (upper.conj() if conjugate else upper))
-        if conjugate and (np.abs(diag.imag) > rtol / 2 * np.abs(diag)).any():
-            return False
-        if not gaps.any():
-            return True
-        roots = np.sqrt(np.abs(diag))
-        return bool((gaps <= rtol * np.maximum(np.abs(lower), roots * np.roll(roots, -1))).all())
+        n = len(diag)
+
+        def measure(i: Array) -> Array:
+            moduli = np.abs(np.column_stack([lower[i - 1], upper[i]]))
+            theirs = np.abs(diag[np.column_stack([i - 1, (i + 1) % n])]).astype(float)
+            return row_sizes(np.abs(diag[i]).astype(float), moduli, np.sqrt(theirs))
+
+        pairs = [(lower, upper, 1)] + [(diag, diag, 0)] * (conjugate and self.dtype.kind == "c")
+        for entries, mirror, distance in pairs:
+            gaps = np.abs(entries - (mirror.conj() if conjugate else mirror))
+            for (i,) in first_then_all(gaps > rtol * np.abs(entries)) if gaps.any() else ():
+                if not within_rounding(gaps[i], measure(i), measure((i + distance) % n), rtol):
+                    return False
+        return True
 
     def _apply(self, x: Array, out: Array) -> None:
         _multiply(len(x), self.diag, self.lower, self.upper, x, out)

@@ -11,7 +11,7 @@ from operators.algebra.sums import _as_scalar
 from operators.core.checks import as_numbers, as_vectors, require_finite, require_square
 from operators.core.form import Form
 from operators.forms.band import Band
-from operators.forms.symmetry import _acts_equal
+from operators.forms.symmetry import acts_equal
 from operators.runtime.jit import strict_kernel
 from operators.structured.direct_inverse import DirectInverse, RefinedOnce
 from operators.structured.semiseparable_factors import factor_two_sided
@@ -213,7 +213,7 @@ class BandSemiseparable(Form):
 
     def _equals_transpose(self, conjugate: bool, rtol: float) -> bool:
         """The test of `is_hermitian` and `is_symmetric`, by products: the entries are dense."""
-        return _acts_equal(self, conjugate)
+        return acts_equal(self, conjugate)
 
     def _inverse(self) -> Form:
         # Every step rounds the generators anew, so the backward error alone grows with n.

@@ -1,3 +1,4 @@
+import itertools
 from collections import Counter
 
 import numpy as np
@@ -25,6 +26,7 @@ from tests.distributed.problems import (
     spread,
     whole,
 )
+from tests.operators.forms.test_symmetry import rescaled_cases, scaled_cases
 
 
 @pytest.mark.parametrize("shape", [(23, 23), (31, 12), (12, 31), (2, 2)])
@@ -96,6 +98,15 @@ def test_symmetry_is_judged_across_ranks():
             T = definite().tolil()
             T[place] += size
             assert operators.is_hermitian(spread(T)) == equal
+
+
+def test_symmetry_across_ranks_does_not_depend_on_units():
+    for name, S, symmetric in itertools.chain(scaled_cases(), rescaled_cases()):
+        A = spread(sp.csr_array(S))
+        assert operators.is_hermitian(A) == symmetric, name
+        if not name.startswith("rescaled"):
+            applied = operators.MatrixFree(A.matvec, A.shape, dtype=A.dtype, comm=COMM)
+            assert operators.is_hermitian(applied) == symmetric, name
 
 
 def test_sums_and_transposes_are_multiplied_out():
