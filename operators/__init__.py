@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from operators.pickling import migration as _migration
 from operators.runtime.exports import export_lazily
 
 if TYPE_CHECKING:
@@ -38,3 +39,4 @@ if TYPE_CHECKING:
     from operators.structured.semiseparable import BandSemiseparable
 
 __all__ = export_lazily(__name__)
+_migration.install()

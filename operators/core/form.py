@@ -10,6 +10,7 @@ import numpy as np
 from operators.core.checks import as_numbers, for_kernels
 from operators.errors import NoAdjointError, NoEntriesError
 from operators.kernels import vectors
+from operators.pickling import Stored
 from operators.runtime.calls import explain_methods
 from operators.runtime.memory import require_memory
 from operators.runtime.ranks import Together, on_any_rank, require_undivided
@@ -38,7 +39,7 @@ def shared_comm(*parts: Form) -> Any:
 
 
 @explain_methods
-class Form:
+class Form(Stored):
     """An operator with ``@``, ``+``, ``-``, scalar ``*``, ``.T``, ``.H`` and conversions.
 
     Every built-in operator is one, and `as_operator` makes one of anything else. Sums and

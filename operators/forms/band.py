@@ -12,6 +12,7 @@ from operators.core.form import Form
 from operators.core.sparse_input import as_indices
 from operators.forms.convert import as_csr, as_operator
 from operators.kernels.stencil import Stencil
+from operators.pickling.plain import State, StateAndSlots
 from operators.runtime.memory import require_memory
 
 
@@ -74,9 +75,13 @@ class Band(Form):
         form._hold(data, lower, upper, shape)
         return form
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        # A plain pickle would part the stencils from the array that they look into.
-        return Band.from_storage, (self.data, self.lower, self.upper, self.shape)
+    def __getstate__(self) -> State:
+        # A pickle would part the stencils from the array that they look into.
+        return {name: value for name, value in vars(self).items() if type(value) is not Stencil}
+
+    def __setstate__(self, state: StateAndSlots) -> None:
+        super().__setstate__(state)
+        self._hold(self.data.copy(), self.lower, self.upper, self.shape)
 
     @classmethod
     def from_storage(
