@@ -70,7 +70,7 @@ def test_the_cache_spares_the_compiler_unless_it_is_damaged(tmp_path):
 
 
 def test_the_cache_sees_a_change_in_a_callee_or_a_constant(tmp_path):
-    head = "from operators.jit import kernel\n"
+    head = "from operators.runtime.jit import kernel\n"
     (tmp_path / "caller.py").write_text(
         f"{head}import callee\nfrom constant import C\n@kernel\ndef f(): return callee.g() + C"
     )
