@@ -12,6 +12,10 @@ from operators.types import Array
 def _append(
     R: Array, cosines: Array, sines: Array, g: Array, h: Array, below: float, floor: float
 ) -> tuple[float, float]:
+    """Rotate the column (h, below) into R and g; return the residual norm and the column's.
+
+    The first is -1, and g is left alone, if the new pivot is at most `floor`.
+    """
     j, square = len(h) - 1, below * below
     for value in h:
         square += abs2(value)

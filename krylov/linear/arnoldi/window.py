@@ -4,7 +4,6 @@ import itertools
 import math
 from collections import deque
 from collections.abc import Callable, Iterable
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from krylov.linear.arnoldi.process import as_length, new_basis
 from krylov.linear.system import Array, Cycle, Steps, System
 from krylov.reason import Reason
 from operators.core.checks import as_count
+from operators.types import Scalar
 
 
 class Window:
@@ -31,11 +31,11 @@ class Window:
         """Begin from `r`, and return its norm."""
         beta, self.v = self._space.norm(r), self._V[0]
         self._space.assign(1 / beta, r, self.v)
-        self._rotations: deque[tuple[Any, float]] = deque(maxlen=self._length)
+        self._rotations: deque[tuple[Scalar, float]] = deque(maxlen=self._length)
         self._steps, self._largest = 0, 0.0
         return beta
 
-    def step(self) -> tuple[Any, float] | None:
+    def step(self) -> tuple[Scalar, float] | None:
         """Grow the basis and return the new rotation, or None if R would be singular."""
         space, k, length = self._space, self._steps, self._length
         self._B(self.v, self._w)
@@ -77,7 +77,8 @@ def residual_cycle(system: System, truncation: int, restart: int | None, galerki
     )
 
     def cycle(x: Array, r: Array) -> Steps:
-        g, ahead = window.start(r), 0.0
+        g = window.start(r)
+        ahead: Scalar = 0.0
 
         def go_ahead(x: Array) -> None:
             if ahead:

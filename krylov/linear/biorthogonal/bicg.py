@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 from krylov.linear.biorthogonal.shadow import Shadow
 from krylov.linear.define import linear_solver
 from krylov.linear.kernels import subtract
 from krylov.linear.system import Array, Cycle, Steps, System
 from krylov.reason import Reason
+from operators.types import Scalar
 
 
 class BiconjugateDirections:
@@ -19,7 +19,7 @@ class BiconjugateDirections:
         self.p, self._q, self._p_shadow = (system.space.empty() for _ in range(3))
         self._shadow = Shadow(system)
 
-    def steps(self, r: Array) -> Iterator[tuple[Any, float]]:
+    def steps(self, r: Array) -> Iterator[tuple[Scalar, float]]:
         """Take alpha·A·p from `r` and yield alpha and ‖r‖², until a breakdown."""
         A, space = self._system.A, self._system.space
         p, q, shadow, p_shadow = self.p, self._q, self._shadow, self._p_shadow

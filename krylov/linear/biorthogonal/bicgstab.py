@@ -1,7 +1,6 @@
 """BiCGSTAB (van der Vorst, 1992)."""
 
 import math
-from typing import Any
 
 from krylov.linear.biorthogonal.shadow import Shadow
 from krylov.linear.define import linear_solver
@@ -10,6 +9,7 @@ from krylov.reason import Reason
 from operators.runtime.jit import abs2, kernel, span
 from operators.runtime.overloads import inner
 from operators.runtime.threads import Parallel
+from operators.types import Scalar
 
 
 @Parallel
@@ -17,14 +17,15 @@ from operators.runtime.threads import Parallel
 def _update(
     start: int,
     stop: int,
-    alpha: complex,
-    omega: complex,
+    steps: tuple[complex, complex],
     p: Array,
     t: Array,
     shadow: Array,
     x: Array,
     r: Array,
 ) -> tuple[complex, float]:
+    """Take both half steps in x and the second in r; return shadowᴴ·r and ‖r‖²."""
+    alpha, omega = steps
     rho, square = 0.0, 0.0
     for i in span(start, stop):
         x[i] += alpha * p[i] + omega * r[i]
@@ -43,7 +44,7 @@ def _redirect(
         p[i] = r[i] + beta * (p[i] - omega * v[i])
 
 
-def stabilizing_step(overlap: Any, t_square: float, s_square: float) -> Any:
+def stabilizing_step(overlap: Scalar, t_square: float, s_square: float) -> Scalar:
     """The omega that minimizes ``‖s - omega·t‖``, given tᴴ·s, unless that is all but zero.
 
     The next step divides by omega (Sleijpen and van der Vorst, 1995).
@@ -90,7 +91,7 @@ def bicgstab(system: System) -> Cycle:
             A(r, t)
             omega = stabilizing_step(*space.dot_and_square(t, r), s_square)
             previous = rho
-            rho, square = space.reduce(_update(n, alpha, omega, p, t, shadow.vector, x, r))
+            rho, square = space.reduce(_update(n, (alpha, omega), p, t, shadow.vector, x, r))
             yield math.sqrt(square)
             if omega == 0 or shadow.misses(rho, square):
                 return Reason.BREAKDOWN

@@ -14,6 +14,7 @@ from operators.runtime.threads import Parallel
 @Parallel
 @kernel
 def _split(start: int, stop: int, alpha: complex, v: Array, u: Array, q: Array, x: Array) -> None:
+    """q = u - alpha·v, u += q and x += alpha·u."""
     for i in span(start, stop):
         q[i] = u[i] - alpha * v[i]
         u[i] += q[i]
@@ -23,6 +24,7 @@ def _split(start: int, stop: int, alpha: complex, v: Array, u: Array, q: Array, 
 @Parallel
 @kernel
 def _redirect(start: int, stop: int, beta: complex, r: Array, q: Array, u: Array, p: Array) -> None:
+    """The next directions u and p, from the new residual."""
     for i in span(start, stop):
         u[i] = r[i] + beta * q[i]
         p[i] = u[i] + beta * (q[i] + beta * p[i])

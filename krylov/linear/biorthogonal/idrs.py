@@ -55,7 +55,8 @@ def idrs(system: System, *, s: int = 4, seed: int = 0) -> Cycle:
         choose_shadows()
         U.fill(0)
         G.fill(0)
-        L, omega = np.eye(s, dtype=space.scalar), 1.0
+        L = np.eye(s, dtype=space.scalar)
+        omega: complex = 1.0
         while omega:
             f = space.project(P, s, r)
             for k in range(s):

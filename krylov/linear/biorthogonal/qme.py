@@ -1,7 +1,6 @@
 """The quasi-minimal error method (Routh, 2016), in the form of BiLQ (Montoison and Orban, 2020)."""
 
 import math
-from typing import Any
 
 from krylov.linear.biorthogonal.shadow import Shadow
 from krylov.linear.define import linear_solver
@@ -9,6 +8,7 @@ from krylov.linear.kernels import recur, sum_square
 from krylov.linear.system import Array, Cycle, System
 from krylov.linear.tridiagonal_lq import lq_cycle
 from krylov.reason import Reason
+from operators.types import Scalar
 
 
 class _TwoSidedLanczos:
@@ -23,7 +23,8 @@ class _TwoSidedLanczos:
 
     def start(self, r: Array) -> Reason | None:
         space = self._system.space
-        self.beta, self.above = space.norm(r), 0.0
+        self.beta = space.norm(r)
+        self.above: Scalar = 0.0
         space.assign(1 / self.beta, r, self.z)
         self._shadow.choose(r)
         self._v_old.fill(0)
@@ -44,7 +45,7 @@ class _TwoSidedLanczos:
         self.above = self._make_dual()
         return None
 
-    def _make_dual(self) -> Any:
+    def _make_dual(self) -> Scalar:
         """Scale w so that wᴴ·z = 1, and return what that was; 0 at a breakdown."""
         space, shadow = self._system.space, self._shadow
         overlap, shadow.square = space.dot_and_square(shadow.vector, self.z)
@@ -53,7 +54,7 @@ class _TwoSidedLanczos:
         space.scale(1 / overlap.conjugate(), shadow.vector)
         return overlap
 
-    def norm(self, a: Any, b: Any) -> float:
+    def norm(self, a: Scalar, b: Scalar) -> float:
         space = self._system.space
         square = sum_square(space.length, a, self._v_old, b * self.beta, self.z)
         return math.sqrt(space.reduce(square))

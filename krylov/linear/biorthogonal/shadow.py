@@ -1,9 +1,9 @@
 """The shadow vector of a two-sided method, and the test for its breakdown."""
 
 import math
-from typing import Any
 
 from krylov.linear.system import Array, System, normalize
+from operators.types import Scalar
 
 
 class Shadow:
@@ -14,7 +14,7 @@ class Shadow:
         self.vector = space.empty()
         self._noise, self._plunge = space.eps / math.sqrt(space.size or 1), space.eps ** (2 / 3)
 
-    def choose(self, r: Array) -> Any:
+    def choose(self, r: Array) -> Scalar:
         """Start from `r` itself, or at random once that has gone wrong; return shadowᴴ·r."""
         system, space = self._system, self._system.space
         if system.setbacks:
@@ -29,7 +29,7 @@ class Shadow:
         self._cosine = 1.0
         return rho
 
-    def misses(self, overlap: Any, square: float) -> bool:
+    def misses(self, overlap: Scalar, square: float) -> bool:
         """Whether a vector with this overlap and squared norm is orthogonal to the shadow.
 
         The cosines may sink far in a sound run, but a plunge is a zero that rounding has hidden.

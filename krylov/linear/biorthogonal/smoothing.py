@@ -1,12 +1,12 @@
 """Quasi-minimal residual smoothing (Zhou and Walker, 1994)."""
 
 import math
-from typing import Any
 
 from krylov.linear.system import Array
 from operators.core.space import VectorSpace
 from operators.runtime.jit import abs2, kernel, span
 from operators.runtime.threads import Parallel
+from operators.types import Scalar
 
 
 @Parallel
@@ -14,14 +14,15 @@ from operators.runtime.threads import Parallel
 def _smooth(
     start: int,
     stop: int,
-    alpha: complex,
+    factors: tuple[complex, float],
     p: Array,
-    weight: float,
     r: Array,
     gap: Array,
     x: Array,
     smoothed: Array,
 ) -> float:
+    """Move x and its residual by `weight` toward the other iterate; return ‖smoothed‖²."""
+    alpha, weight = factors
     square = 0.0
     for i in span(start, stop):
         ahead = gap[i] + alpha * p[i]
@@ -48,10 +49,10 @@ class Smoothing:
         self._space.assign(1.0, r, self._smoothed)
         self._tau_square = self._space.dot(r, r).real
 
-    def step(self, alpha: Any, p: Array, r: Array, square: float, x: Array) -> float:
+    def step(self, alpha: Scalar, p: Array, r: Array, square: float, x: Array) -> float:
         """Follow a step alpha·p to a residual r with this ‖r‖², and return the norm for x."""
         space, weight = self._space, self._tau_square / (self._tau_square + square)
         self._tau_square = weight * square
-        total = _smooth(space.length, alpha, p, weight, r, self._gap, x, self._smoothed)
+        total = _smooth(space.length, (alpha, weight), p, r, self._gap, x, self._smoothed)
         # The mean would hide that the other method has left all accuracy behind.
         return math.sqrt(space.reduce(total) if square * space.eps**2 < 1 else square)

@@ -1,7 +1,6 @@
 """Block conjugate gradients with an orthonormal basis of the residuals (Dubrulle, 2001)."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -59,7 +58,7 @@ class _Residuals:
         return zeta
 
 
-def block_cg(system: System, **_: Any) -> BlockCycle:
+def block_cg(system: System, *, indefinite: bool = False) -> BlockCycle:
     """Minimize the energy norm of each column's error over the Krylov spaces of them all."""
 
     def steps(X: Array, R: Array) -> BlockSteps:

@@ -4,6 +4,8 @@ Each is compiled for the length of the tuple `width`, and adds its chunk's part 
 a row of `partial`.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from operators.runtime.jit import scalar_kernel, span
@@ -21,6 +23,21 @@ from operators.types import Array
 CHUNK = 2048
 
 
+class Rows(NamedTuple):
+    """A real matrix in compressed rows."""
+
+    indptr: Array
+    indices: Array
+    data: Array
+
+
+class Term(NamedTuple):
+    """A tall block, and a small square matrix of coefficients."""
+
+    block: Array
+    coefficients: Array
+
+
 @Parallel
 @scalar_kernel
 def gram(start: int, stop: int, U: Array, V: Array, partial: Array, width: tuple) -> None:
@@ -35,17 +52,10 @@ def gram(start: int, stop: int, U: Array, V: Array, partial: Array, width: tuple
 @Parallel
 @scalar_kernel
 def multiply(
-    start: int,
-    stop: int,
-    indptr: Array,
-    indices: Array,
-    data: Array,
-    U: Array,
-    V: Array,
-    partial: Array,
-    width: tuple,
+    start: int, stop: int, A: Rows, U: Array, V: Array, partial: Array, width: tuple
 ) -> None:
     """V = A·U for a real A in compressed rows, and Uᵀ·V."""
+    indptr, indices, data = A
     own = partial[start // CHUNK]
     G = load_square(own, width)
     for i in span(start, stop):
@@ -59,10 +69,9 @@ def multiply(
 
 @Parallel
 @scalar_kernel
-def mix(
-    start: int, stop: int, U: Array, a: Array, V: Array, b: Array, partial: Array, width: tuple
-) -> None:
+def mix(start: int, stop: int, Ua: Term, Vb: Term, partial: Array, width: tuple) -> None:
     """V = U·a + V·b, and Vᵀ·V."""
+    (U, a), (V, b) = Ua, Vb
     own = partial[start // CHUNK]
     G, first, second = load_square(own, width), load_square(a, width), load_square(b, width)
     for i in range(start, stop):
@@ -74,10 +83,9 @@ def mix(
 
 @Parallel
 @scalar_kernel
-def advance(
-    start: int, stop: int, X: Array, c: Array, U: Array, a: Array, V: Array, b: Array, width: tuple
-) -> None:
+def advance(start: int, stop: int, Xc: Term, Ua: Term, Vb: Term, width: tuple) -> None:
     """X += V·c, and then V = U·a + V·b."""
+    (X, c), (U, a), (V, b) = Xc, Ua, Vb
     step, first, second = load_square(c, width), load_square(a, width), load_square(b, width)
     zero = zero_row(V, width)
     for i in range(start, stop):

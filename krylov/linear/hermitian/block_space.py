@@ -1,12 +1,12 @@
 """Blocks of columns from a vector space, through which their inner products are summed."""
 
-from typing import Any
-
 import numpy as np
 
 from krylov.linear.action import Action
 from krylov.linear.hermitian import block_kernels
+from krylov.linear.hermitian.block_kernels import Rows, Term
 from operators.core.space import VectorSpace
+from operators.runtime.threads import Parallel
 from operators.types import Array
 
 _LEAST_ROWS, _MOST_LANES = 16_384, 16
@@ -60,22 +60,22 @@ class FusedBlockSpace(BlockSpace):
         if rows is None or rows.dtype.kind == "c":
             return super().apply(A, U, V)
         A.count += self._k
-        arrays = rows.indptr, rows.indices, rows.data, U.view(self._real), V.view(self._real)
-        return self._summed(block_kernels.multiply, *arrays)
+        matrix = Rows(rows.indptr, rows.indices, rows.data)
+        return self._summed(block_kernels.multiply, matrix, U.view(self._real), V.view(self._real))
 
     def mix(self, U: Array, a: Array, V: Array, b: Array) -> Array:
-        return self._summed(block_kernels.mix, *self._term(U, a), *self._term(V, b))
+        return self._summed(block_kernels.mix, self._term(U, a), self._term(V, b))
 
     def advance(self, X: Array, c: Array, U: Array, a: Array, V: Array, b: Array) -> None:
-        terms = *self._term(X, c), *self._term(U, a), *self._term(V, b)
+        terms = self._term(X, c), self._term(U, a), self._term(V, b)
         block_kernels.advance.chunked(len(X), block_kernels.CHUNK, *terms, self._width)
 
-    def _term(self, U: Array, a: Array) -> tuple[Array, Array]:
+    def _term(self, U: Array, a: Array) -> Term:
         if self._complex:
             a = np.kron(a.real, np.eye(2)) + np.kron(a.imag, [[0, 1], [-1, 0]])
-        return U.view(self._real), np.ascontiguousarray(a, self._real)
+        return Term(U.view(self._real), np.ascontiguousarray(a, self._real))
 
-    def _summed(self, body: Any, *arguments: Array) -> Array:
+    def _summed(self, body: Parallel, *arguments: Array | Rows | Term) -> Array:
         self._partial.fill(0)
         body.chunked(
             self._space.length, block_kernels.CHUNK, *arguments, self._partial, self._width

@@ -13,9 +13,16 @@ from operators.runtime.threads import Parallel
 @Parallel
 @kernel
 def _next_vector(
-    start: int, stop: int, a: float, q: Array, b: float, u: Array, c: float, w: Array, z: Array
+    start: int,
+    stop: int,
+    weights: tuple[float, float, float],
+    q: Array,
+    u: Array,
+    w: Array,
+    z: Array,
 ) -> tuple[float, float]:
     """w = a·q + b·u + c·w, returning the real part of zᴴ·w, and ‖w‖²."""
+    a, b, c = weights
     overlap, square = 0.0, 0.0
     for i in span(start, stop):
         w[i] = a * q[i] + b * u[i] + c * w[i]
@@ -56,7 +63,7 @@ class Lanczos:
         # The overlap is what Paige's (1972) stabler order of operations would subtract.
         self.alpha = weight * (weight * A.with_dot(z, self._q).real - back * self._overlap)
         self._overlap, square = space.reduce(
-            _next_vector(space.length, weight, self._q, -self.alpha / beta, u, -back, w, z)
+            _next_vector(space.length, (weight, -self.alpha / beta, -back), self._q, u, w, z)
         )
         self.previous_u, self.u, self.previous_z, self.z = u, w, z, self.previous_z
         return self._accept(M.with_dot(w, self.z).real if M else square)

@@ -15,15 +15,15 @@ from operators.runtime.threads import Parallel
 def _update(
     start: int,
     stop: int,
-    a: float,
+    weights: tuple[float, float, float],
     z: Array,
-    b: float,
     p: Array,
-    c: float,
     older: Array,
     step: float,
     x: Array,
 ) -> None:
+    """Overwrite `older` with the next direction, and move x along it."""
+    a, b, c = weights
     for i in span(start, stop):
         older[i] = a * z[i] + b * p[i] + c * older[i]
         x[i] += step * older[i]
@@ -74,8 +74,7 @@ def minres(system: System) -> Cycle:
             weights = lanczos.previous_weight / pivot, -near / pivot, -far / pivot
             far, carried = s * beta, c * beta
             c, s = top / pivot, beta / pivot
-            z = lanczos.previous_z
-            _update(space.length, weights[0], z, weights[1], p, weights[2], older, c * g, x)
+            _update(space.length, weights, lanczos.previous_z, p, older, c * g, x)
             p, older = older, p
             if residual is None:
                 yield abs(s * g)

@@ -19,6 +19,7 @@ _REFRESH = 50
 def _follow(
     start: int, stop: int, beta: float, new: Array, direction: Array, step: float, target: Array
 ) -> None:
+    """Renew a direction, or its image under A or M, and move `target` along it."""
     for i in span(start, stop):
         direction[i] = new[i] + beta * direction[i]
         target[i] += step * direction[i]
@@ -27,6 +28,7 @@ def _follow(
 @Parallel
 @kernel
 def _sums(start: int, stop: int, r: Array, z: Array, w: Array) -> tuple[float, float, float]:
+    """This rank's part of rᴴ·z, zᴴ·w and ‖r‖², in one pass."""
     rho, delta, square = 0.0, 0.0, 0.0
     for i in span(start, stop):
         rho += inner(r[i], z[i]).real

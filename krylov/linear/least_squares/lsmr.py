@@ -15,15 +15,14 @@ from operators.runtime.threads import Parallel
 def _update(
     start: int,
     stop: int,
-    bend: float,
+    factors: tuple[float, float, float, float],
     p: Array,
-    step: float,
     x: Array,
-    weight: float,
     v: Array,
-    turn: float,
     h: Array,
 ) -> float:
+    """Renew the direction p, move x along it and renew h; return ‖x‖²."""
+    bend, step, weight, turn = factors
     square = 0.0
     for i in span(start, stop):
         p[i] = h[i] - bend * p[i]
@@ -73,7 +72,7 @@ def lsmr(system: System) -> Cycle:
             # the second triangle, and `reach` is the norm of that column.
             reach = math.hypot(1.0, theta2 * reach) / rho2
             bend, weight, turn = theta2 * rho / last_pivots, process.weight, theta / rho
-            square = _update(domain.length, bend, p, step, x, weight, process.v, turn, h)
+            square = _update(domain.length, (bend, step, weight, turn), p, x, process.v, h)
             known.gradient, known.solution = abs(gradient), math.sqrt(domain.reduce(square))
             known.condition = max(largest, top2) / (min(smallest, top2) or math.nan)
             largest, smallest = max(largest, rho2), min(smallest, rho2)

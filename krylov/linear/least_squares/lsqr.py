@@ -15,6 +15,7 @@ from operators.runtime.threads import Parallel
 def _update(
     start: int, stop: int, step: float, weight: float, v: Array, turn: float, w: Array, x: Array
 ) -> tuple[float, float]:
+    """Move x along w and renew w; return the old ‖w‖² and the new ‖x‖²."""
     w_square, x_square = 0.0, 0.0
     for i in span(start, stop):
         w_square += abs2(w[i])

@@ -1,7 +1,5 @@
 """Projections onto the rows of a sparse matrix, one after another."""
 
-from typing import Any
-
 import numpy as np
 
 from krylov.linear.stationary.iteration import as_factor
@@ -14,6 +12,7 @@ from operators.runtime.jit import abs2, scalar_kernel, span
 def _sweep(
     indptr: Array, indices: Array, data: Array, omega: float, rhs: Array, x: Array, steps: Array
 ) -> None:
+    """Project x toward each row's hyperplane in turn, adding each multiple to `steps`."""
     for i in range(len(rhs)):
         gap, square = rhs[i], 0.0
         for k in span(indptr[i], indptr[i + 1]):
@@ -29,7 +28,7 @@ def _sweep(
 class RowSweep:
     """Moves x toward each hyperplane ``B[i]·x = rhs[i]`` in turn, for B = A or its adjoint."""
 
-    def __init__(self, system: System, omega: Any, adjoint: bool) -> None:
+    def __init__(self, system: System, omega: float, adjoint: bool) -> None:
         self._omega, self._A = as_factor(omega, 2), system.A
         if system.matrix.comm is not None:
             raise TypeError(f"{system.method.name} is sequential; use lsmr on a distributed matrix")

@@ -1,17 +1,17 @@
 """The one loop of all stationary methods, and the choice of its damping."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from krylov.linear.action import Action
 from krylov.linear.system import Array, Cycle, Steps, System, unit_near
 from operators.core.form import Form
+from operators.types import Scalar
 from precond.spectrum import ritz_values
 
 
-def stationary_cycle(system: System, M: Form | None, omega: Any, spread: float = 0.0) -> Cycle:
+def stationary_cycle(system: System, M: Form | None, omega: Scalar, spread: float = 0.0) -> Cycle:
     """Repeat ``x += omega·M·r``.
 
     With a `spread`, add the momentum that is best if the spectrum of omega·M·A fills 1 ± spread.
@@ -41,7 +41,7 @@ def stationary_cycle(system: System, M: Form | None, omega: Any, spread: float =
     return cycle
 
 
-def as_factor(omega: Any, limit: float = math.inf) -> float:
+def as_factor(omega: float, limit: float = math.inf) -> float:
     """A relaxation factor strictly between 0 and `limit`."""
     if not isinstance(omega, int | float | np.integer | np.floating):
         raise TypeError(f"omega must be a real number, got {omega!r}")
