@@ -2,12 +2,13 @@
 
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
 
 from krylov.compat.serial import require_serial
+from krylov.linear.catalog import METHODS
 from krylov.linear.driver import Driver
 from krylov.linear.problem import Controls, as_right_hand_side
 from krylov.linear.solve import Solve
@@ -17,11 +18,13 @@ from operators.core.checks import all_finite, for_kernels, require_square
 from operators.core.form import Form
 from operators.forms.convert import as_operator
 from operators.forms.matrix_free import MatrixFree
+from operators.types import MatrixLike, Shape, VectorLike
 
 Outcome = tuple[Array, int]
+SomeSolve = TypeVar("SomeSolve", bound=Solve)
 
 
-def as_matrix(A: Any, name: str = "A", shape: Any = None) -> Form:
+def as_matrix(A: Any, name: str = "A", shape: Shape | None = None) -> Form:
     """An operator, without the wrapping that SciPy's own `LinearOperator` classes add."""
     require_serial(A)
     if type(A).__name__ == "MatrixLinearOperator":
@@ -35,7 +38,7 @@ def as_matrix(A: Any, name: str = "A", shape: Any = None) -> Form:
     return as_operator(A, shape, name=name)
 
 
-def as_vector(values: Any, length: int, name: str) -> Array:
+def as_vector(values: VectorLike, length: int, name: str) -> Array:
     """A vector from a vector or a single column; extended precision is rounded to double."""
     array = np.asarray(values)
     if array.shape not in ((length,), (length, 1)):
@@ -61,13 +64,13 @@ def _holds_non_finite(A: Any) -> bool:
     return isinstance(values, np.ndarray) and values.dtype.kind in "fc" and not all_finite(values)
 
 
-def _tolerance(value: Any, name: str) -> float:
+def _tolerance(value: float, name: str) -> float:
     if value is None or isinstance(value, str) or not value >= 0:
         raise ValueError(f"{name} must be a real number that is not negative, got {value!r}")
     return min(float(value), sys.float_info.max)
 
 
-class Problem:
+class ScipySystem:
     """A square system as SciPy takes it.
 
     SciPy does not refuse NaN or infinity but fails to converge, so here they make the problem
@@ -75,7 +78,14 @@ class Problem:
     """
 
     def __init__(
-        self, A: Any, b: Any, x0: Any, left: Any, right: Any, rtol: Any, atol: Any
+        self,
+        A: MatrixLike,
+        b: VectorLike,
+        x0: VectorLike | None,
+        left: MatrixLike | None,
+        right: MatrixLike | None,
+        rtol: float,
+        atol: float,
     ) -> None:
         self.rtol, self.atol = _tolerance(rtol, "rtol"), _tolerance(atol, "atol")
         shape = getattr(A, "shape", ())
@@ -107,9 +117,11 @@ class Problem:
         return np.zeros_like(self.b), 1
 
     @np.errstate(all="ignore")
-    def solve(self, solver: Any, maxiter: Any, kind: Callable[..., Solve], **options: Any) -> Any:
+    def solve(
+        self, method: str, maxiter: int, kind: Callable[..., SomeSolve], **options: Any
+    ) -> SomeSolve:
         """Run one of our solvers for `maxiter` steps, as a solve of this `kind`."""
-        driver = Driver(solver._method, self.A, (self.left, self.right), self.dtype, options)
+        driver = Driver(METHODS[method], self.A, (self.left, self.right), self.dtype, options)
         controls = Controls(self.rtol, self.atol, maxiter)
         solve = kind(driver.system, for_kernels(self.b, self.dtype), self.x0, controls)
         solve.run(driver.cycle)

@@ -3,14 +3,13 @@
 import contextlib
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import MatrixRankWarning
 
 from decomp.factorization import Factorization
-from decomp.sparse.analysis import analysis_for
+from decomp.sparse.analysis import Analysis, analysis_for
 from decomp.sparse.superlu import factor_by_superlu
 from decomp.sparse.symmetric import SparseCholesky, SparseLDL
 from decomp.sparse.unsymmetric import SMALL, SparseLU
@@ -21,8 +20,11 @@ from operators.forms.convert import as_csr
 from operators.forms.csr import CSR
 from operators.forms.symmetry import is_hermitian, is_symmetric
 from operators.forms.triangular import Triangular
+from operators.types import MatrixLike, VectorLike
 from reorder.cuthill_mckee import rcm
 from reorder.graph import inverse_order
+
+SuperLUOptions = dict[str, str | float | bool]
 
 _ORDERINGS = {"NATURAL": "natural", "MMD_ATA": None, "MMD_AT_PLUS_A": "amd", "COLAMD": None}
 
@@ -31,7 +33,7 @@ class SingularFactorError(SingularMatrixError, RuntimeError):
     """A singular matrix, which SciPy's `splu` reports as a RuntimeError."""
 
 
-def _ordering(permc_spec: Any) -> str | None:
+def _ordering(permc_spec: str | bytes | None) -> str | None:
     if permc_spec is None:
         return None
     name = permc_spec.decode() if isinstance(permc_spec, bytes) else str(permc_spec)
@@ -39,16 +41,17 @@ def _ordering(permc_spec: Any) -> str | None:
     return _ORDERINGS[name.upper()]
 
 
-def _square(A: Any) -> CSR:
+def _square(A: MatrixLike) -> CSR:
     matrix = as_csr(A)
     if matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"can only factor square matrices, got shape {matrix.shape}")
     return matrix
 
 
-def _quickest_factor(A: CSR, ordering: Any) -> Factorization:
+def _quickest_factor(A: CSR, ordering: str | None) -> Factorization:
     """Cholesky, LDLᵀ or LU: the first that applies."""
-    hermitian, analysis = is_hermitian(A), ordering
+    hermitian = is_hermitian(A)
+    analysis: Analysis | str | None = ordering
     if hermitian and (A.diagonal().real > 0).all():
         analysis = analysis_for(A, "cholesky", ordering)
         with contextlib.suppress(NotPositiveDefiniteError):
@@ -58,7 +61,7 @@ def _quickest_factor(A: CSR, ordering: Any) -> Factorization:
     return SparseLU(A, None, ordering)
 
 
-def _solve_columns(solve: Callable[[np.ndarray], np.ndarray], b: Any) -> Any:
+def _solve_columns(solve: Callable[[np.ndarray], np.ndarray], b: sp.sparray) -> sp.csc_array:
     """Solve for sparse columns a few at a time, so that only the result's entries are kept."""
     columns = sp.csc_array(b)
     width = max(1, (1 << 22) // max(b.shape[0], 1))
@@ -75,7 +78,9 @@ def _passing_nan(solve: Callable[[np.ndarray], np.ndarray], b: np.ndarray) -> np
     return np.where(finite, solve(np.where(finite, b, 0)), np.nan)
 
 
-def spsolve(A: Any, b: Any, permc_spec: str | None = None, use_umfpack: bool = True) -> Any:
+def spsolve(
+    A: MatrixLike, b: VectorLike, permc_spec: str | None = None, use_umfpack: bool = True
+) -> np.ndarray | sp.sparray | sp.spmatrix:
     """Solve ``A x = b`` as `scipy.sparse.linalg.spsolve` does, for a dense or a sparse `b`.
 
     It factors by Cholesky, LDLᵀ or LU as the matrix allows, in their memory, and refines the
@@ -90,25 +95,26 @@ def spsolve(A: Any, b: Any, permc_spec: str | None = None, use_umfpack: bool = T
     """
     matrix = as_csr(A)
     n = require_square(matrix.shape, "spsolve")
-    sparse_result = sp.issparse(b) and b.ndim == 2 and b.shape[1] != 1
+    rhs: sp.sparray | np.ndarray = b
+    sparse_result = sp.issparse(rhs) and rhs.ndim == 2 and rhs.shape[1] != 1
     if not sparse_result:
-        b = as_numbers(b, "b")
-        b = b[:, 0] if b.ndim == 2 and b.shape[1] == 1 else b
-    if b.ndim not in (1, 2) or b.shape[0] != n:
-        raise ValueError(f"matrix - rhs dimension mismatch ({matrix.shape} - {b.shape})")
-    dtype = np.promote_types(matrix.dtype, b.dtype)
+        rhs = as_numbers(b, "b")
+        rhs = rhs[:, 0] if rhs.ndim == 2 and rhs.shape[1] == 1 else rhs
+    if rhs.ndim not in (1, 2) or rhs.shape[0] != n:
+        raise ValueError(f"matrix - rhs dimension mismatch ({matrix.shape} - {rhs.shape})")
+    dtype = np.promote_types(matrix.dtype, rhs.dtype)
     if np.finfo(dtype).eps < np.finfo(matrix.dtype).eps:
         matrix = as_csr(matrix._view().astype(np.promote_types(matrix.dtype, np.float64)))
     try:
         factor = _quickest_factor(matrix, _ordering(permc_spec))
         if not sparse_result:
-            return _passing_nan(factor.solve, b)
-        x = _solve_columns(factor.solve, b)
+            return _passing_nan(factor.solve, rhs)
+        x = _solve_columns(factor.solve, rhs)
     except SingularMatrixError as error:
         if sparse_result:
             raise _singular_factor(error) from None
         warn(f"Matrix is exactly singular; {error}", MatrixRankWarning)
-        return np.full(b.shape, np.nan, dtype)
+        return np.full(rhs.shape, np.nan, dtype)
     x = x.tocsr() if getattr(A, "format", None) == "csr" else x
     return getattr(sp, f"{x.format}_matrix")(x) if sp.isspmatrix(A) else x
 
@@ -117,7 +123,7 @@ def _singular_factor(error: SingularMatrixError) -> SingularFactorError:
     return SingularFactorError(f"Factor is exactly singular; {error}", error.index)
 
 
-def _solve_like_superlu(factor: Factorization, rhs: Any, trans: str = "N") -> np.ndarray:
+def _solve_like_superlu(factor: Factorization, rhs: VectorLike, trans: str = "N") -> np.ndarray:
     b = as_numbers(rhs, "b")
     if b.ndim > 2:
         raise ValueError(f"object too deep for desired array: b has shape {b.shape}")
@@ -136,30 +142,30 @@ class LU:
         self.perm_c = inverse_order(factor.column_order).astype(np.int32)
 
     @functools.cached_property
-    def L(self) -> Any:
+    def L(self) -> sp.csc_array | sp.csc_matrix:
         return self._container(self._factor.L.tocsr())
 
     @functools.cached_property
-    def U(self) -> Any:
+    def U(self) -> sp.csc_array | sp.csc_matrix:
         return self._container(self._factor.U.tocsr())
 
     @property
     def nnz(self) -> int:
         return self._factor.nnz + self.shape[0]
 
-    def solve(self, rhs: Any, trans: str = "N") -> np.ndarray:
+    def solve(self, rhs: VectorLike, trans: str = "N") -> np.ndarray:
         """Solve with A ("N"), its transpose ("T") or its conjugate transpose ("H")."""
         return _solve_like_superlu(self._factor, rhs, trans)
 
 
 def splu(
-    A: Any,
+    A: MatrixLike,
     permc_spec: str | None = None,
     diag_pivot_thresh: float | None = None,
     relax: int | None = None,
     panel_size: int | None = None,
-    options: dict[str, Any] | None = None,
-) -> Any:
+    options: SuperLUOptions | None = None,
+) -> LU:
     """Factor a square matrix as `scipy.sparse.linalg.splu` does, in the memory of `decomp.lu`.
 
     Solves are refined, and take a complex right-hand side on a real factor. `relax` and
@@ -185,7 +191,13 @@ def splu(
 class TunedSuperLU(SparseLU):
     """LU exactly as SuperLU's own settings ask for."""
 
-    def __init__(self, A: CSR, permc_spec: Any, threshold: float | None, options: Any) -> None:
+    def __init__(
+        self,
+        A: CSR,
+        permc_spec: str | bytes | None,
+        threshold: float | None,
+        options: SuperLUOptions | None,
+    ) -> None:
         self._settings = permc_spec, threshold, None, None, options
         super().__init__(A, None, None)
 
@@ -197,7 +209,7 @@ class TunedSuperLU(SparseLU):
         self._keep("superlu", *factors, natural, natural, np.ones(len(natural), A.data.real.dtype))
 
 
-def factorized(A: Any) -> Callable[[Any], np.ndarray]:
+def factorized(A: MatrixLike) -> Callable[[VectorLike], np.ndarray]:
     """A function that solves with `A`, as `scipy.sparse.linalg.factorized` returns.
 
     It factors as `spsolve` does, in the same memory.
@@ -218,8 +230,8 @@ def factorized(A: Any) -> Callable[[Any], np.ndarray]:
 
 
 def spsolve_triangular(
-    A: Any,
-    b: Any,
+    A: MatrixLike,
+    b: VectorLike,
     lower: bool = True,
     overwrite_A: bool = False,
     overwrite_b: bool = False,
@@ -241,7 +253,7 @@ def spsolve_triangular(
     return Inverse(Triangular(matrix, lower=lower, unit_diagonal=unit_diagonal)).matvec(b)
 
 
-def reverse_cuthill_mckee(graph: Any, symmetric_mode: bool = False) -> np.ndarray:
+def reverse_cuthill_mckee(graph: MatrixLike, symmetric_mode: bool = False) -> np.ndarray:
     """A band-reducing order, as `scipy.sparse.csgraph.reverse_cuthill_mckee` returns.
 
     This is `reorder.rcm`, which finds out for itself whether the pattern is symmetric.

@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from krylov.compat.direct import LU, _ordering, _singular_factor, _square
+from krylov.compat.direct import LU, SuperLUOptions, _ordering, _singular_factor, _square
 from operators.core.checks import require_choice
 from operators.errors import SingularMatrixError
 from operators.forms.csr import CSR
+from operators.types import MatrixLike
 from precond.entries import row_numbers
 from precond.incomplete.factorization import IncompleteFactorization
 from precond.incomplete.lu import ilut
+
+DropRule = str | bytes | int | list[str] | tuple[str, ...] | None
 
 _RULES = ("basic", "prows", "column", "area", "secondary", "dynamic", "interp")
 
@@ -34,7 +37,7 @@ class _Solver:
         return M.matvec(b)
 
 
-def _check_rules(drop_rule: Any) -> None:
+def _check_rules(drop_rule: DropRule) -> None:
     for rule in drop_rule if isinstance(drop_rule, list | tuple) else [drop_rule]:
         text = rule.decode() if isinstance(rule, bytes) else rule
         for name in re.findall(r"[^,\s]+", text) if isinstance(text, str) else ():
@@ -49,16 +52,16 @@ def _require_no_empty_line(A: CSR) -> None:
 
 
 def spilu(
-    A: Any,
+    A: MatrixLike,
     drop_tol: float | None = None,
     fill_factor: float | None = None,
-    drop_rule: Any = None,
+    drop_rule: DropRule = None,
     permc_spec: str | None = None,
     diag_pivot_thresh: float | None = None,
     relax: int | None = None,
     panel_size: int | None = None,
-    options: dict[str, Any] | None = None,
-) -> Any:
+    options: SuperLUOptions | None = None,
+) -> LU:
     """An incomplete LU factorization, as `scipy.sparse.linalg.spilu` returns.
 
     This is `precond.ilut`, in at most `fill_factor` (10) times the memory of `A`. It calls a

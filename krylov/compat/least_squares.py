@@ -1,12 +1,12 @@
 """SciPy's least-squares solvers, with the stopping rules of Paige and Saunders (1982)."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-import krylov
-from krylov.compat.problem import as_matrix, as_vector
+from krylov.compat.conventions import as_matrix, as_vector
+from krylov.linear.catalog import METHODS
 from krylov.linear.driver import Driver
 from krylov.linear.least_squares.solve import LeastSquaresSolve
 from krylov.linear.problem import Controls, as_right_hand_side
@@ -16,6 +16,7 @@ from krylov.reason import Reason
 from operators.core.checks import as_tolerance, for_kernels
 from operators.core.form import Form
 from operators.core.space import VectorSpace
+from operators.types import MatrixLike, VectorLike
 
 _MEANINGS = (
     "the starting point is the exact solution",
@@ -27,6 +28,17 @@ _MEANINGS = (
     "the condition estimate is too large for this precision",
     "the iteration limit is reached",
 )
+
+
+class _Settings(NamedTuple):
+    """SciPy's arguments that `lsqr` and `lsmr` share; None stands for the default."""
+
+    damp: float | None
+    atol: float | None
+    btol: float | None
+    conlim: float | None
+    maxiter: int
+    show: bool
 
 
 class _ScipySolve(LeastSquaresSolve):
@@ -87,22 +99,20 @@ class _ScipySolve(LeastSquaresSolve):
 
 @np.errstate(all="ignore")
 def _solve(
-    solver: Any,
+    method: str,
     A: Form,
     b: Array,
-    x0: Any,
-    damp: Any,
-    tolerances: tuple[Any, Any, Any],
-    maxiter: int,
-    show: bool,
+    x0: VectorLike | None,
+    settings: _Settings,
     variance: Array | None = None,
 ) -> _ScipySolve:
-    atol, btol = (as_tolerance(1e-6 if t is None else t, "a tolerance") for t in tolerances[:2])
-    conlim = 1e8 if tolerances[2] is None else tolerances[2] if tolerances[2] > 0 else math.inf
+    damp, atol, btol, conlim, maxiter, show = settings
+    atol, btol = (as_tolerance(1e-6 if t is None else t, "a tolerance") for t in (atol, btol))
+    conlim = 1e8 if conlim is None else conlim if conlim > 0 else math.inf
     x0 = None if x0 is None else as_vector(x0, A.shape[1], "x0")
     b, x0, dtype = as_right_hand_side(A, b, x0)
     dtype, damp = np.promote_types(dtype, float), abs(damp or 0.0)
-    driver = Driver(solver._method, A, (None, None), dtype, {"damp": damp})
+    driver = Driver(METHODS[method], A, (None, None), dtype, {"damp": damp})
     system, b = driver.system, for_kernels(b, dtype)
     system.estimates.variance = variance
     controls = Controls(0.0, btol * _norm(b), maxiter)
@@ -111,7 +121,7 @@ def _solve(
     solve = _ScipySolve(atol, conlim, system, b, x0, controls)
     solve.run(driver.cycle)
     if show:
-        print(f"{solver.__name__} on a {A.shape[0]}x{A.shape[1]} matrix\n step  residual")
+        print(f"{method} on a {A.shape[0]}x{A.shape[1]} matrix\n step  residual")
         print(*(f"{k:5}  {norm:.3e}" for k, norm in enumerate(solve.monitor.history)), sep="\n")
         print(f"istop = {solve.istop}: {_MEANINGS[solve.istop]}")
     return solve
@@ -121,13 +131,13 @@ def _norm(x: Array) -> float:
     return VectorSpace(len(x), x.dtype).norm(x)
 
 
-def _right_hand_side(A: Form, b: Any) -> Array:
+def _right_hand_side(A: Form, b: VectorLike) -> Array:
     return as_vector(np.atleast_1d(np.squeeze(np.asarray(b))), A.shape[0], "b")
 
 
 def lsqr(
-    A: Any,
-    b: Any,
+    A: MatrixLike,
+    b: VectorLike,
     damp: float = 0.0,
     atol: float = 1e-6,
     btol: float = 1e-6,
@@ -135,7 +145,7 @@ def lsqr(
     iter_lim: int | None = None,
     show: bool = False,
     calc_var: bool = False,
-    x0: Any = None,
+    x0: VectorLike | None = None,
 ) -> tuple[Array, int, int, float, float, float, float, float, float, Array]:
     """`scipy.sparse.linalg.lsqr` on `krylov.lsqr`.
 
@@ -153,7 +163,7 @@ def lsqr(
     b, var = _right_hand_side(A, b), np.zeros(A.shape[1])
     limit = 2 * A.shape[1] if iter_lim is None else iter_lim
     wanted = var if calc_var else None
-    solve = _solve(krylov.lsqr, A, b, x0, damp, (atol, btol, conlim), limit, show, wanted)
+    solve = _solve("lsqr", A, b, x0, _Settings(damp, atol, btol, conlim, limit, show), wanted)
     x, norm, slope = solve.best
     plain = _norm(b - A.matvec(x)) if damp else norm
     counts = solve.istop, solve.monitor.iterations
@@ -161,15 +171,15 @@ def lsqr(
 
 
 def lsmr(
-    A: Any,
-    b: Any,
+    A: MatrixLike,
+    b: VectorLike,
     damp: float = 0.0,
     atol: float = 1e-6,
     btol: float = 1e-6,
     conlim: float = 1e8,
     maxiter: int | None = None,
     show: bool = False,
-    x0: Any = None,
+    x0: VectorLike | None = None,
 ) -> tuple[Array, int, int, float, float, float, float, float]:
     """`scipy.sparse.linalg.lsmr` on `krylov.lsmr`.
 
@@ -185,7 +195,7 @@ def lsmr(
     """
     A = as_matrix(A)
     b, limit = _right_hand_side(A, b), min(A.shape) if maxiter is None else maxiter
-    solve = _solve(krylov.lsmr, A, b, x0, damp, (atol, btol, conlim), limit, show)
+    solve = _solve("lsmr", A, b, x0, _Settings(damp, atol, btol, conlim, limit, show))
     x, norm, slope = solve.best
     counts = solve.istop, solve.monitor.iterations
     return x, *counts, norm, slope * norm, solve.norm_of_A, max(solve.condition, 1.0), _norm(x)

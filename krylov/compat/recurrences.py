@@ -4,15 +4,15 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import krylov
-from krylov.compat.problem import Outcome, Problem, attached_preconditioner, outcome
+from krylov.compat.conventions import Outcome, ScipySystem, attached_preconditioner, outcome
 from krylov.linear.solve import Solve
 from krylov.linear.system import Array
 from krylov.reason import Reason
 from operators.algebra.sums import Shifted
 from operators.forms.symmetry import is_hermitian
+from operators.types import MatrixLike, VectorLike
 
-Callback = Callable[[Array], Any] | None
+Callback = Callable[[Array], object] | None
 
 _BREAKDOWN = -10
 _SYMMETRY = 1e-5  # as lenient as SciPy's check
@@ -21,7 +21,7 @@ _SYMMETRY = 1e-5  # as lenient as SciPy's check
 class _WatchedSolve(Solve):
     """Hands each iterate to a callback, and ignores what that returns."""
 
-    def __init__(self, callback: Callable[[Array], Any], *arguments: Any) -> None:
+    def __init__(self, callback: Callable[[Array], object], *arguments: Any) -> None:
         super().__init__(*arguments)
         self._callback = callback
 
@@ -30,35 +30,48 @@ class _WatchedSolve(Solve):
         return super().record(estimate, iterate)
 
 
-def _problem(A: Any, b: Any, x0: Any, M: Any, rtol: Any, atol: Any) -> Problem:
-    return Problem(A, b, x0, None, attached_preconditioner(A) if M is None else M, rtol, atol)
+def _problem(
+    A: MatrixLike,
+    b: VectorLike,
+    x0: VectorLike | None,
+    M: MatrixLike | None,
+    rtol: float,
+    atol: float,
+) -> ScipySystem:
+    return ScipySystem(A, b, x0, None, attached_preconditioner(A) if M is None else M, rtol, atol)
 
 
 def _run(
-    problem: Problem, solver: Any, maxiter: int | None, callback: Callback, **options: Any
+    problem: ScipySystem,
+    method: str,
+    maxiter: int | None,
+    callback: Callback,
+    **options: Any,
 ) -> Solve:
     if problem.x0 is not None and not problem.x0.any():
         problem.x0 = None  # which saves a product
     kind = Solve if callback is None else functools.partial(_WatchedSolve, callback)
-    return problem.solve(solver, 10 * problem.n if maxiter is None else maxiter, kind, **options)
+    return problem.solve(method, 10 * problem.n if maxiter is None else maxiter, kind, **options)
 
 
-def _two_sided(problem: Problem, solver: Any, maxiter: int | None, callback: Callback) -> Outcome:
+def _two_sided(
+    problem: ScipySystem, method: str, maxiter: int | None, callback: Callback
+) -> Outcome:
     if problem.hopeless:
         return problem.failure()
-    solve = _run(problem, solver, maxiter, callback)
+    solve = _run(problem, method, maxiter, callback)
     return outcome(solve, solve.monitor.iterations, _BREAKDOWN)
 
 
 def cg(
-    A: Any,
-    b: Any,
-    x0: Any = None,
+    A: MatrixLike,
+    b: VectorLike,
+    x0: VectorLike | None = None,
     *,
     rtol: float = 1e-5,
     atol: float = 0.0,
     maxiter: int | None = None,
-    M: Any = None,
+    M: MatrixLike | None = None,
     callback: Callback = None,
 ) -> Outcome:
     """`scipy.sparse.linalg.cg` on `krylov.cg`; ``info == 0`` is a verified convergence.
@@ -76,20 +89,20 @@ def cg(
     problem = _problem(A, b, x0, M, rtol, atol)
     if problem.hopeless:
         return problem.failure()
-    solve = _run(problem, krylov.cg, maxiter, callback, indefinite=True)
+    solve = _run(problem, "cg", maxiter, callback, indefinite=True)
     x, info = outcome(solve, solve.monitor.iterations)
     return solve.current.x if solve.reason is Reason.ITERATION_LIMIT else x, info
 
 
 def bicg(
-    A: Any,
-    b: Any,
-    x0: Any = None,
+    A: MatrixLike,
+    b: VectorLike,
+    x0: VectorLike | None = None,
     *,
     rtol: float = 1e-5,
     atol: float = 0.0,
     maxiter: int | None = None,
-    M: Any = None,
+    M: MatrixLike | None = None,
     callback: Callback = None,
 ) -> Outcome:
     """`scipy.sparse.linalg.bicg` on `krylov.bicg`; ``info == 0`` is a verified convergence.
@@ -101,18 +114,18 @@ def bicg(
     >>> x.round(4), info
     (array([1., 2.]), 0)
     """
-    return _two_sided(_problem(A, b, x0, M, rtol, atol), krylov.bicg, maxiter, callback)
+    return _two_sided(_problem(A, b, x0, M, rtol, atol), "bicg", maxiter, callback)
 
 
 def bicgstab(
-    A: Any,
-    b: Any,
-    x0: Any = None,
+    A: MatrixLike,
+    b: VectorLike,
+    x0: VectorLike | None = None,
     *,
     rtol: float = 1e-5,
     atol: float = 0.0,
     maxiter: int | None = None,
-    M: Any = None,
+    M: MatrixLike | None = None,
     callback: Callback = None,
 ) -> Outcome:
     """`scipy.sparse.linalg.bicgstab` on `krylov.bicgstab`; ``info == 0`` is a verified convergence.
@@ -124,18 +137,18 @@ def bicgstab(
     >>> x.round(4), info
     (array([1., 2.]), 0)
     """
-    return _two_sided(_problem(A, b, x0, M, rtol, atol), krylov.bicgstab, maxiter, callback)
+    return _two_sided(_problem(A, b, x0, M, rtol, atol), "bicgstab", maxiter, callback)
 
 
 def cgs(
-    A: Any,
-    b: Any,
-    x0: Any = None,
+    A: MatrixLike,
+    b: VectorLike,
+    x0: VectorLike | None = None,
     *,
     rtol: float = 1e-5,
     atol: float = 0.0,
     maxiter: int | None = None,
-    M: Any = None,
+    M: MatrixLike | None = None,
     callback: Callback = None,
 ) -> Outcome:
     """`scipy.sparse.linalg.cgs` on `krylov.cgs`; ``info == 0`` is a verified convergence.
@@ -147,19 +160,19 @@ def cgs(
     >>> x.round(4), info
     (array([1., 2.]), 0)
     """
-    return _two_sided(_problem(A, b, x0, M, rtol, atol), krylov.cgs, maxiter, callback)
+    return _two_sided(_problem(A, b, x0, M, rtol, atol), "cgs", maxiter, callback)
 
 
 def qmr(
-    A: Any,
-    b: Any,
-    x0: Any = None,
+    A: MatrixLike,
+    b: VectorLike,
+    x0: VectorLike | None = None,
     *,
     rtol: float = 1e-5,
     atol: float = 0.0,
     maxiter: int | None = None,
-    M1: Any = None,
-    M2: Any = None,
+    M1: MatrixLike | None = None,
+    M2: MatrixLike | None = None,
     callback: Callback = None,
 ) -> Outcome:
     """`scipy.sparse.linalg.qmr` on `krylov.qmr`; ``info == 0`` is a verified convergence.
@@ -175,18 +188,18 @@ def qmr(
     """
     if M1 is None and M2 is None:
         M1, M2 = attached_preconditioner(A, "left"), attached_preconditioner(A, "right")
-    return _two_sided(Problem(A, b, x0, M1, M2, rtol, atol), krylov.qmr, maxiter, callback)
+    return _two_sided(ScipySystem(A, b, x0, M1, M2, rtol, atol), "qmr", maxiter, callback)
 
 
 def tfqmr(
-    A: Any,
-    b: Any,
-    x0: Any = None,
+    A: MatrixLike,
+    b: VectorLike,
+    x0: VectorLike | None = None,
     *,
     rtol: float = 1e-5,
     atol: float = 0.0,
     maxiter: int | None = None,
-    M: Any = None,
+    M: MatrixLike | None = None,
     callback: Callback = None,
     show: bool = False,
 ) -> Outcome:
@@ -203,7 +216,7 @@ def tfqmr(
     if problem.hopeless:
         return problem.failure()
     limit = min(10_000, 10 * problem.n) if maxiter is None else maxiter
-    solve = _run(problem, krylov.tfqmr, limit, callback)
+    solve = _run(problem, "tfqmr", limit, callback)
     steps = solve.monitor.iterations
     if show and solve.reason is Reason.CONVERGED:
         print(f"TFQMR: Linear solve converged due to reach TOL iterations {steps}")
@@ -214,14 +227,14 @@ def tfqmr(
 
 
 def minres(
-    A: Any,
-    b: Any,
-    x0: Any = None,
+    A: MatrixLike,
+    b: VectorLike,
+    x0: VectorLike | None = None,
     *,
     rtol: float = 1e-5,
     shift: float = 0.0,
     maxiter: int | None = None,
-    M: Any = None,
+    M: MatrixLike | None = None,
     callback: Callback = None,
     show: bool = False,
     check: bool = False,
@@ -246,7 +259,7 @@ def minres(
             raise ValueError(f"non-symmetric {name}")
     if shift:
         problem.A = Shifted(problem.A, shift)
-    solve = _run(problem, krylov.minres, 5 * problem.n if maxiter is None else maxiter, callback)
+    solve = _run(problem, "minres", 5 * problem.n if maxiter is None else maxiter, callback)
     if solve.reason is Reason.INDEFINITE_PRECONDITIONER:
         raise ValueError("indefinite preconditioner")
     if show:

@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-import krylov
-from krylov.compat.problem import Outcome, Problem, attached_preconditioner, outcome
+from krylov.compat.conventions import Outcome, ScipySystem, attached_preconditioner, outcome
 from krylov.linear.recycling import RecycledSpace
 from krylov.linear.solve import Solve
 from krylov.linear.system import Array, Cycle
 from krylov.reason import Reason
 from operators.core.checks import as_count, require_choice, require_finite
 from operators.errors import warn
+from operators.types import MatrixLike, VectorLike
 
-Callback = Callable[[Any], Any] | None
+Callback = Callable[[Any], object] | None  # given an iterate, or by gmres a residual norm
+Pairs = list[tuple[Array, Array | None]]
 
 
 class _CycledSolve(Solve):
@@ -64,31 +65,36 @@ class _CycledSolve(Solve):
 
 
 def _nested(
-    problem: Problem, solver: Any, maxiter: int, callback: Callback, pairs: Any, **options: Any
-) -> tuple[Outcome, Any]:
+    problem: ScipySystem,
+    method: str,
+    maxiter: int,
+    callback: Callback,
+    pairs: Pairs | None,
+    **options: Any,
+) -> tuple[Outcome, Pairs]:
     """Run a method that recycles `pairs` (u, A·u or None); also return the pairs that it leaves."""
     require_finite(problem.b, "b")
     if problem.hopeless:
-        return problem.failure(), pairs
+        return problem.failure(), pairs or []
     store = RecycledSpace()
     store._keep([(np.ravel(u), c if c is None else np.ravel(c)) for u, c in pairs or ()], None)
     kind = functools.partial(_CycledSolve, limit=maxiter, chosen=False, before=callback)
-    solve = problem.solve(solver, sys.maxsize, kind, recycle=store, **options)
+    solve = problem.solve(method, sys.maxsize, kind, recycle=store, **options)
     if pairs is not None:
         pairs = [(u.copy(), c if c is None else c / store._scale) for u, c in store._pairs]
-    return outcome(solve, solve.cycles), pairs
+    return outcome(solve, solve.cycles), pairs or []
 
 
 def gmres(
-    A: Any,
-    b: Any,
-    x0: Any = None,
+    A: MatrixLike,
+    b: VectorLike,
+    x0: VectorLike | None = None,
     *,
     rtol: float = 1e-5,
     atol: float = 0.0,
     restart: int | None = None,
     maxiter: int | None = None,
-    M: Any = None,
+    M: MatrixLike | None = None,
     callback: Callback = None,
     callback_type: str | None = None,
 ) -> Outcome:
@@ -111,31 +117,33 @@ def gmres(
             DeprecationWarning,
         )
     require_choice(callback_type, (None, "x", "pr_norm", "legacy"), "callback_type")
-    problem = Problem(A, b, x0, attached_preconditioner(A) if M is None else M, None, rtol, atol)
+    problem = ScipySystem(
+        A, b, x0, attached_preconditioner(A) if M is None else M, None, rtol, atol
+    )
     if problem.hopeless:
         return problem.failure()
     limit = 10 * problem.n if maxiter is None else maxiter
     legacy = callback is not None and callback_type in (None, "legacy")
-    when: dict[str, Any] = {"after" if callback_type == "x" else "each_step": callback}
+    when = {"after" if callback_type == "x" else "each_step": callback}
     kind = functools.partial(_CycledSolve, limit=limit, chosen=maxiter is not None, **when)
     restart = 20 if restart is None else restart
-    solve = problem.solve(krylov.gmres, limit if legacy else sys.maxsize, kind, restart=restart)
+    solve = problem.solve("gmres", limit if legacy else sys.maxsize, kind, restart=restart)
     return outcome(solve, solve.monitor.iterations if legacy else solve.cycles)
 
 
 def lgmres(
-    A: Any,
-    b: Any,
-    x0: Any = None,
+    A: MatrixLike,
+    b: VectorLike,
+    x0: VectorLike | None = None,
     *,
     rtol: float = 1e-5,
     atol: float = 0.0,
     maxiter: int = 1000,
-    M: Any = None,
+    M: MatrixLike | None = None,
     callback: Callback = None,
     inner_m: int = 30,
     outer_k: int = 3,
-    outer_v: list[Any] | None = None,
+    outer_v: Pairs | None = None,
     store_outer_Av: bool = True,
     prepend_outer_v: bool = False,
 ) -> Outcome:
@@ -150,27 +158,29 @@ def lgmres(
     >>> x.round(4), info
     (array([1., 2.]), 0)
     """
-    problem = Problem(A, b, x0, None, attached_preconditioner(A) if M is None else M, rtol, atol)
+    problem = ScipySystem(
+        A, b, x0, None, attached_preconditioner(A) if M is None else M, rtol, atol
+    )
     options = {"restart": inner_m, "k": outer_k, "prepend": prepend_outer_v}
-    result, pairs = _nested(problem, krylov.lgmres, maxiter, callback, outer_v, **options)
+    result, pairs = _nested(problem, "lgmres", maxiter, callback, outer_v, **options)
     if outer_v is not None:
         outer_v[:] = [(v, product if store_outer_Av else None) for v, product in pairs]
     return result
 
 
 def gcrotmk(
-    A: Any,
-    b: Any,
-    x0: Any = None,
+    A: MatrixLike,
+    b: VectorLike,
+    x0: VectorLike | None = None,
     *,
     rtol: float = 1e-5,
     atol: float = 0.0,
     maxiter: int = 1000,
-    M: Any = None,
+    M: MatrixLike | None = None,
     callback: Callback = None,
     m: int = 20,
     k: int | None = None,
-    CU: list[Any] | None = None,
+    CU: list[tuple[Array | None, Array]] | None = None,
     discard_C: bool = False,
     truncate: str = "oldest",
 ) -> Outcome:
@@ -184,10 +194,12 @@ def gcrotmk(
     (array([1., 2.]), 0)
     """
     require_choice(truncate, ("oldest", "smallest"), "truncate")
-    problem = Problem(A, b, x0, None, attached_preconditioner(A) if M is None else M, rtol, atol)
+    problem = ScipySystem(
+        A, b, x0, None, attached_preconditioner(A) if M is None else M, rtol, atol
+    )
     given = None if CU is None else [(u, c) for c, u in CU]
     options = {"restart": m, "k": k, "truncate": truncate}
-    (x, info), pairs = _nested(problem, krylov.gcrotmk, maxiter, callback, given, **options)
+    (x, info), pairs = _nested(problem, "gcrotmk", maxiter, callback, given, **options)
     if CU is not None:
         # The solution is likely to be of most use to the next system.
         CU[:] = [*((None if discard_C else c, u) for u, c in pairs), (None, x.copy())]

@@ -1,11 +1,10 @@
 """SciPy's interface knows of one process only."""
 
-from typing import Any
-
 from operators.runtime.ranks import comm_of
+from operators.types import MatrixLike
 
 
-def require_serial(A: Any) -> None:
+def require_serial(A: MatrixLike) -> None:
     """Refuse an operator that is spread over MPI ranks."""
     if comm_of(A) is not None:
         raise TypeError(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any, Literal, Protocol, cast
+from typing import Any, Literal
 
 from krylov.linear.advice import warn_if_failed
 from krylov.linear.driver import Driver
@@ -73,30 +73,11 @@ Result
 """
 
 
-class LinearSolver(Protocol):
-    """The call that all iterative linear solvers share."""
+def linear_solver(**traits: Any) -> Callable[[Callable[..., Cycle]], Callable[..., Result]]:
+    """Decorate a method's set-up function; `traits` are the fields of `Method`.
 
-    __name__: str
-    _method: Method
-
-    def __call__(
-        self,
-        A: MatrixLike,
-        b: VectorLike,
-        *,
-        M: PreconditionerLike | PreconditionerPair | None = None,
-        x0: VectorLike | None = None,
-        rtol: float | None = None,
-        atol: float = 0.0,
-        maxiter: int | None = None,
-        callback: Callable[[Step], object] | None = None,
-        progress: bool = False,
-        **options: Any,
-    ) -> Result: ...
-
-
-def linear_solver(**traits: Any) -> Callable[[Callable[..., Cycle]], LinearSolver]:
-    """Decorate a method's set-up function; `traits` are the fields of `Method`."""
+    Type checkers get the parameters of the solver from public.pyi.
+    """
     return lambda setup: _publish(Method(setup.__name__, setup, **traits))
 
 
@@ -119,7 +100,7 @@ def own_options(method: Method) -> list[inspect.Parameter]:
     return own
 
 
-def _publish(method: Method) -> LinearSolver:
+def _publish(method: Method) -> Callable[..., Result]:
     own = own_options(method)
     known = {parameter.name for parameter in own}
 
@@ -157,7 +138,7 @@ def _publish(method: Method) -> LinearSolver:
     functools.update_wrapper(solver, method.setup, ("__module__", "__name__", "__qualname__"))
     vars(solver).update(__signature__=signature, _method=method)
     solver.__doc__ = _documentation(method)
-    return cast(LinearSolver, explained(collective(solver)))
+    return explained(collective(solver))
 
 
 def _documentation(method: Method) -> str:
