@@ -64,5 +64,5 @@ MatrixLike: TypeAlias = (
 )
 """Whatever `as_operator` accepts."""
 
-PreconditionerLike: TypeAlias = MatrixLike | str | Callable[..., Operator]
+PreconditionerLike: TypeAlias = MatrixLike | str | Callable[..., Operator | Factors]
 """An approximate inverse, or a function of `precond` that builds one from A, or its name."""
