@@ -1,21 +1,28 @@
 """A progress bar that fills as the residual falls toward the tolerance."""
 
+import functools
 import math
 import sys
+
+
+@functools.cache
+def threadless_tqdm() -> type:
+    """tqdm's class, loaded on first use, without the thread that it would leave behind."""
+    from tqdm import tqdm
+
+    class Bar(tqdm):
+        monitor_interval = 0
+
+    return Bar
 
 
 class ProgressBar:
     """Shows, on standard error, the share of the needed digits that has been gained."""
 
     def __init__(self, label: str, start: float, target: float) -> None:
-        from tqdm import tqdm
-
-        class Bar(tqdm):
-            monitor_interval = 0  # or tqdm would leave a thread behind
-
         self._start = start
         self._target = max(target, start * 2.0**-53)
-        self._bar = Bar(
+        self._bar = threadless_tqdm()(
             total=100,
             desc=label,
             file=sys.stderr,

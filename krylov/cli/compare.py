@@ -9,7 +9,6 @@ import argparse
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 import krylov
 from krylov.cli import files, options
@@ -19,6 +18,7 @@ from krylov.study.comparison import compare
 from krylov.study.contestants import METHOD_NAMES
 from krylov.study.study import Study
 from krylov.study.text import cause_of
+from operators.types import MatrixLike, VectorLike
 
 EXAMPLES = """
   krylov compare A.mtx.gz
@@ -109,8 +109,8 @@ def _check(arguments: argparse.Namespace) -> None:
 def _study(arguments: argparse.Namespace, unread: list[str]) -> Study:
     paths = list(dict.fromkeys(arguments.matrices))
     short = len({Path(path).name for path in paths}) == len(paths)
-    A: dict[str, Any] = {}
-    b: dict[str, Any] = {}
+    A: dict[str, MatrixLike] = {}
+    b: dict[str, VectorLike | None] = {}
     for path in paths:
         name = Path(path).name if short else path
         try:

@@ -1,19 +1,25 @@
 """The files that commands read and write."""
 
+from __future__ import annotations
+
 import contextlib
 import errno
 import os
 import tempfile
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy.sparse as sp
 
 import krylov
 from krylov.study.plots import rendered, require_matplotlib
 from operators.files.atomic import atomic_write
 from operators.files.faults import NotInFileError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MATRIX_HELP = "a Matrix Market, Harwell-Boeing, .npz, .npy or .mat file, compressed or not"
 _PICTURES = (".png", ".svg", ".pdf")
@@ -57,7 +63,9 @@ def check_vector_format(path: str | None) -> None:
                 raise ValueError(str(error).replace(str(trial), path)) from None
 
 
-def read_right_hand_side(A: Any, matrix: str, rhs: str | None) -> np.ndarray | None:
+def read_right_hand_side(
+    A: sp.sparray | np.ndarray, matrix: str, rhs: str | None
+) -> np.ndarray | None:
     """The vectors in the file `rhs`, or else those stored with the matrix, if there are any."""
     b = None
     if rhs is not None:
@@ -81,7 +89,7 @@ def check_picture_format(path: str | None) -> None:
         require_matplotlib()
 
 
-def write_picture(path: str, figure: Any) -> None:
+def write_picture(path: str, figure: Figure) -> None:
     """Save a figure, whole or not at all."""
     content = rendered(figure, Path(path).suffix.lower()[1:])
     with atomic_write(path) as stream:

@@ -99,10 +99,11 @@ def _drop_output() -> None:
 def _one_line_notices() -> Iterator[None]:
     """Print warnings without their source line, and honour a Ctrl-C that lands in a callback."""
 
-    def show(message: Any, *where: Any, **more: Any) -> None:
+    def show(message: Warning | str, *where: object, **more: object) -> None:
+        assert isinstance(message, Warning)  # `warnings.warn` has made one of any text
         print(f"krylov: warning: {cause_of(message)}", file=sys.stderr)
 
-    def unraisable(event: Any) -> None:
+    def unraisable(event: "sys.UnraisableHookArgs") -> None:
         if isinstance(event.exc_value, KeyboardInterrupt):  # the compiler's callbacks swallow it
             os._exit(_fail("interrupted", INTERRUPTED))
         usual(event)

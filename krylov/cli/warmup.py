@@ -26,7 +26,7 @@ EXAMPLES = """
   krylov warmup --only iterative --only multigrid --dtype float64 --dtype complex128"""
 
 
-def _definite_matrices(dtype: str) -> Iterator[Any]:
+def _definite_matrices(dtype: str) -> Iterator[sp.csr_array]:
     """One for each storage that products choose; the large ones reach the threaded code."""
     gallery = operators.gallery
     grids = gallery.poisson((12, 12)), gallery.poisson((200, 200), contrast=2.0)
@@ -34,14 +34,14 @@ def _definite_matrices(dtype: str) -> Iterator[Any]:
         yield A.astype(dtype)
 
 
-def _unsymmetric_matrices(dtype: str) -> Iterator[Any]:
+def _unsymmetric_matrices(dtype: str) -> Iterator[sp.csr_array]:
     for side in (12, 200):
         yield operators.gallery.convection_diffusion((side, side)).astype(dtype)
     mesh = operators.gallery.unstructured_poisson(30_000)
     yield sp.csr_array(mesh + 0.1 * sp.triu(mesh), dtype=dtype)
 
 
-def _solve(A: Any, **settings: Any) -> None:
+def _solve(A: sp.csr_array, **settings: Any) -> None:
     # Long enough for a matrix to repack itself.
     krylov.solve(A, np.ones(A.shape[0], A.dtype), maxiter=100, **settings)
 

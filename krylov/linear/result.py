@@ -73,7 +73,9 @@ class Result:
         """
         from krylov.study.plots import history
 
-        return history(self, axes)
+        relative = self.history / (self.rhs_norm + (self.rhs_norm == 0))
+        title = f"{self.reason} after {self.iterations:,} iterations"
+        return history(relative, self.method, title, axes)
 
     def __repr__(self) -> str:
         steps = counted(self.iterations, "iteration")

@@ -7,18 +7,16 @@ import threading
 import time
 import traceback
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Self
 
-from numba.core import event
-
-_COMPILING = "numba:compiler_lock"  # held while a kernel is compiled, or loaded from the cache
+from operators.runtime.compiling import CompileListener
 
 
 class OutOfTime(BaseException):
     """Ends a contestant's run. It is no Exception, so that the contestant does not catch it."""
 
 
-class Clock(event.Listener):
+class Clock:
     """A stopwatch for a ``with`` block. It stands still while numba compiles, and in `paused`."""
 
     def __init__(self) -> None:
@@ -26,13 +24,14 @@ class Clock(event.Listener):
         self._thread = threading.get_ident()
         self._held: float | None = None
         self.compiling = 0.0
+        self._listener = CompileListener(self._hold, self._compiled)
 
     def __enter__(self) -> Self:
-        event.register(_COMPILING, self)
+        self._listener.attach()
         return self
 
     def __exit__(self, *exception: object) -> None:
-        event.unregister(_COMPILING, self)
+        self._listener.detach()
         self._hold()
 
     @property
@@ -53,13 +52,8 @@ class Clock(event.Listener):
         self._held = None
         return self._start - before
 
-    def on_start(self, _: Any) -> None:
-        if threading.get_ident() == self._thread:
-            self._hold()
-
-    def on_end(self, _: Any) -> None:
-        if threading.get_ident() == self._thread:
-            self.compiling += self._release()
+    def _compiled(self) -> None:
+        self.compiling += self._release()
 
     @contextlib.contextmanager
     def paused(self) -> Iterator[None]:

@@ -12,7 +12,15 @@ from krylov.auto.plan import FACTORIZATIONS
 from krylov.auto.traits import Traits
 from krylov.linear.catalog import METHODS
 from krylov.linear.problem import PRECONDITIONERS
-from krylov.study.contestants import Contestant, Preconditioning, entered
+from krylov.progress import threadless_tqdm
+from krylov.study.contestants import (
+    Contestant,
+    MethodEntry,
+    OneOrMore,
+    PreconditionerEntry,
+    Preconditioning,
+    entered,
+)
 from krylov.study.problem import Case
 from krylov.study.race import Race
 from krylov.study.run import ProblemSummary, Run
@@ -20,6 +28,9 @@ from krylov.study.study import Study, this_machine
 from krylov.study.text import printable
 from krylov.study.trial import NotApplicable
 from operators.core.checks import as_count, as_tolerance
+from operators.types import MatrixLike, VectorLike
+
+Vectors = VectorLike | Mapping[str, VectorLike | None] | None
 
 _USUAL_METHODS = (
     "auto",
@@ -39,17 +50,13 @@ _SYMMETRIC = ("ic", "ict", "fsai")
 _LAYOUT = "{percentage:3.0f}%|{bar:20}| {n_fmt}/{total_fmt} {elapsed} {desc}"
 
 
-class _Bar(tqdm):
-    monitor_interval = 0  # no thread beside the timed runs
-
-
 def compare(
-    A: Any,
-    b: Any = None,
+    A: MatrixLike | Mapping[str, MatrixLike],
+    b: Vectors = None,
     *,
-    methods: Any = None,
-    preconditioners: Any = None,
-    solution: Any = None,
+    methods: OneOrMore[MethodEntry] | None = None,
+    preconditioners: OneOrMore[PreconditionerEntry] = None,
+    solution: Vectors = None,
     rtol: float | None = None,
     maxiter: int | None = None,
     budget: float = 5.0,
@@ -101,19 +108,21 @@ def compare(
     if not (budget := as_tolerance(budget, "budget")):
         raise ValueError("budget must be a positive number of seconds")
     maxiter = None if maxiter is None else as_count(maxiter, "maxiter")
-    field = Field(methods, preconditioners)
+    entries = Entries(methods, preconditioners)
     cases = list(_cases(A, b, solution, rtol))
-    cards = [Card(case, field) for case in cases]
-    total = sum(len(entrants) for card in cards for _, entrants in card.rounds)
+    schedules = [Schedule(case, entries) for case in cases]
+    total = sum(len(entrants) for schedule in schedules for _, entrants in schedule.rounds)
     runs: list[Run] = []
     with (
-        _Bar(total=total, bar_format=_LAYOUT, leave=False, disable=not progress) as bar,
+        threadless_tqdm()(
+            total=total, bar_format=_LAYOUT, leave=False, disable=not progress
+        ) as bar,
         warnings.catch_warnings(action="ignore"),  # failures go into the table
         np.errstate(all="ignore"),
     ):
-        for card in cards:
-            runs += card.run(Race(card.case, maxiter, budget), bar)
-    return Study([card.problem for card in cards], runs, budget, this_machine())
+        for schedule in schedules:
+            runs += schedule.run(Race(schedule.case, maxiter, budget), bar)
+    return Study([schedule.problem for schedule in schedules], runs, budget, this_machine())
 
 
 def _cases(A: Any, b: Any, solution: Any, rtol: float | None) -> Iterator[Case]:
@@ -136,10 +145,14 @@ def _cases(A: Any, b: Any, solution: Any, rtol: float | None) -> Iterator[Case]:
             raise
 
 
-class Field:
+class Entries:
     """All the entries. Those that the user did not name are left out where they make no sense."""
 
-    def __init__(self, methods: Any, preconditioners: Any) -> None:
+    def __init__(
+        self,
+        methods: OneOrMore[MethodEntry] | None,
+        preconditioners: OneOrMore[PreconditionerEntry],
+    ) -> None:
         self.usual_methods = methods is None
         self.named_methods = not (methods is None or _is_all(methods))
         self.named_preconditioners = not (preconditioners is None or _is_all(preconditioners))
@@ -166,21 +179,21 @@ class Field:
         return recipe.name not in (_UNSYMMETRIC if who.method.hermitian else _SYMMETRIC)
 
 
-def _is_all(entries: Any) -> bool:
+def _is_all(entries: OneOrMore[MethodEntry | PreconditionerEntry]) -> bool:
     return isinstance(entries, str) and entries == "all"
 
 
-class Card:
+class Schedule:
     """The runs to make on one problem, in a round for each preconditioner."""
 
-    def __init__(self, case: Case, field: Field) -> None:
-        self.case, self._field = case, field
+    def __init__(self, case: Case, entries: Entries) -> None:
+        self.case, self._entries = case, entries
         self._skipped: dict[str, None] = {}
-        methods = [w for w in field.methods if field.wants(w, case.traits) and self._applies(w)]
+        methods = [w for w in entries.methods if entries.wants(w, case.traits) and self._applies(w)]
         plain = [who for who in methods if not who.takes_M]
         self.rounds = [(Preconditioning(None, None, ""), plain)]
-        for recipe in filter(self._applies, field.recipes):
-            self.rounds.append((recipe, [who for who in methods if field.pairs(who, recipe)]))
+        for recipe in filter(self._applies, entries.recipes):
+            self.rounds.append((recipe, [who for who in methods if entries.pairs(who, recipe)]))
 
     @property
     def problem(self) -> ProblemSummary:
@@ -192,11 +205,15 @@ class Card:
         return objection is None
 
     def _skip(self, entry: Contestant | Preconditioning, why: object) -> None:
-        field = self._field
-        if field.named_methods if isinstance(entry, Contestant) else field.named_preconditioners:
+        entries = self._entries
+        if (
+            entries.named_methods
+            if isinstance(entry, Contestant)
+            else entries.named_preconditioners
+        ):
             self._skipped[f"{entry.label} {why}"] = None
 
-    def run(self, race: Race, bar: Any) -> Iterator[Run]:
+    def run(self, race: Race, bar: tqdm) -> Iterator[Run]:
         """Make the runs, and count them on `bar`."""
         for recipe, entrants in self.rounds:
             if entrants:
@@ -205,7 +222,7 @@ class Card:
                 bar.update(done - bar.n)
 
     def _round(
-        self, race: Race, recipe: Preconditioning, entrants: list[Contestant], bar: Any
+        self, race: Race, recipe: Preconditioning, entrants: list[Contestant], bar: tqdm
     ) -> Iterator[Run]:
         place = f"{self.case.problem.name}: "
         bar.set_description_str(place + (recipe.label or ""))

@@ -2,18 +2,27 @@
 
 import importlib
 import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import krylov
 from krylov.auto.plan import AUTOMATIC, FACTORIZATIONS
 from krylov.auto.traits import Traits
 from krylov.linear.catalog import METHODS
 from krylov.linear.problem import PRECONDITIONERS
-from krylov.study.call_text import Spelling, home_of, spell, unwrapped
+from krylov.study.call_text import CallText, call_text_of, home_of, unwrapped
 from krylov.study.text import printable
 from operators.core.checks import require_choice
+from operators.types import PreconditionerLike
+
+MethodEntry = str | Callable[..., object]
+"""The name of a solver, or a function ``f(A, b)``."""
+
+PreconditionerEntry = PreconditionerLike | None
+Entry = TypeVar("Entry")
+OneOrMore: TypeAlias = Entry | Iterable[Entry] | Mapping[str, Entry]
+Entrant = TypeVar("Entrant", "Contestant", "Preconditioning")
 
 _SCIPYS = (
     *("bicg", "bicgstab", "cg", "cgs", "gcrotmk", "gmres", "lgmres", "lsmr", "lsqr"),
@@ -26,7 +35,7 @@ _NEED_HERMITIAN = ("ic", "ict", "fsai", "chebyshev")
 class Contestant:
     """A solver: one of ours, one with SciPy's conventions, or the user's own."""
 
-    def __init__(self, label: str | None, entry: Any, reference: str) -> None:
+    def __init__(self, label: str | None, entry: MethodEntry, reference: str) -> None:
         if isinstance(entry, str):
             require_choice(entry, METHOD_NAMES, "a method's name")
             label, entry = entry if label is None else label, _method_named(entry)
@@ -34,7 +43,7 @@ class Contestant:
             raise TypeError(f"a method must be a name or a function, got {entry!r}")
         function, self._fixed = unwrapped(entry)
         home, name = home_of(function), getattr(function, "__name__", "")
-        self.function, self.spelling = entry, spell(entry, reference)
+        self.function, self.call_text = entry, call_text_of(entry, reference)
         self.label = printable(_default_label(entry, reference) if label is None else label)
         self.route = self._fixed.get("method", "auto") if function is krylov.solve else None
         self.method = METHODS.get(self.route or name) if home else None
@@ -45,9 +54,9 @@ class Contestant:
         self.takes_callback = "callback" in self._parameters
         self._square_only = self.route in FACTORIZATIONS[:3] or (home and name == "spsolve")
 
-    def stopping(self, rtol: float, maxiter: int | None) -> dict[str, Any]:
+    def stopping(self, rtol: float, maxiter: int | None) -> dict[str, float]:
         """The keywords that tell this solver when to stop."""
-        keywords: dict[str, Any] = {}
+        keywords: dict[str, float] = {}
         if name := next((key for key in ("rtol", "tol", "btol") if key in self._parameters), None):
             keywords[name] = rtol
         if name == "btol":  # SciPy's least squares, whose second test would stop it too soon
@@ -84,7 +93,7 @@ class Preconditioning:
             entry = None if entry == "none" else getattr(krylov.precond, entry)
         self.entry, self.label = entry, None
         self.is_made = callable(entry) and not hasattr(entry, "shape")
-        self.spelling = spell(entry, reference) if self.is_made else Spelling(reference)
+        self.call_text = call_text_of(entry, reference) if self.is_made else CallText(reference)
         function = unwrapped(entry)[0]
         self.name = function.__name__ if home_of(function) == "krylov.precond" else None
         if entry is not None:
@@ -104,19 +113,21 @@ class Preconditioning:
         return None
 
 
-def code_for(contestant: Contestant, M: Preconditioning, stopping: Mapping[str, Any]) -> str:
+def code_for(contestant: Contestant, M: Preconditioning, stopping: Mapping[str, float]) -> str:
     """The line of Python that runs this pair on ``A`` and ``b``."""
     arguments = ["A", "b"]
     if M.entry is not None:
-        arguments.append(f"M={M.spelling.call('A') if M.is_made else M.spelling.expression}")
+        arguments.append(f"M={M.call_text.call('A') if M.is_made else M.call_text.expression}")
     arguments += [f"{key}={value!r}" for key, value in stopping.items()]
-    imports = dict.fromkeys(contestant.spelling.imports + M.spelling.imports)
-    return "; ".join([*imports, f"result = {contestant.spelling.call(*arguments)}"])
+    imports = dict.fromkeys(contestant.call_text.imports + M.call_text.imports)
+    return "; ".join([*imports, f"result = {contestant.call_text.call(*arguments)}"])
 
 
-def entered(kind: Any, entries: Any, argument: str) -> list[Any]:
+def entered(
+    kind: type[Entrant], entries: OneOrMore[MethodEntry | PreconditionerEntry], argument: str
+) -> list[Entrant]:
     """A `kind` for each of `entries`, with a label of its own; a repeated name counts once."""
-    found: dict[str | None, Any] = {}
+    found: dict[str | None, Entrant] = {}
     for label, entry, reference in _listed(entries, argument):
         item = kind(label, entry, reference)
         first, copies = item.label, 1
@@ -140,7 +151,7 @@ def _listed(entries: Any, argument: str) -> Iterator[tuple[str | None, Any, str]
         yield from ((None, entry, f"{argument}[{j}]") for j, entry in enumerate(entries))
 
 
-def _method_named(name: str) -> Any:
+def _method_named(name: str) -> Callable[..., object]:
     if name.startswith("scipy."):
         return getattr(importlib.import_module("scipy.sparse.linalg"), name.removeprefix("scipy."))
     if name in METHODS:
@@ -148,7 +159,7 @@ def _method_named(name: str) -> Any:
     return krylov.solve if name == "auto" else partial(krylov.solve, method=name)
 
 
-def _default_label(entry: Any, reference: str) -> str:
+def _default_label(entry: Callable[..., object], reference: str) -> str:
     function, keywords = unwrapped(entry)
     name = getattr(function, "__name__", "")
     if not name.isidentifier():
@@ -158,7 +169,7 @@ def _default_label(entry: Any, reference: str) -> str:
     return prefix.get(home_of(function) or "", "") + name + f"({', '.join(simple)})" * bool(simple)
 
 
-def _keywords_of(function: Any) -> set[str]:
+def _keywords_of(function: Callable[..., object]) -> set[str]:
     """The names of the parameters after A and b; ``**keywords`` stands for the usual ones."""
     try:
         parameters = list(inspect.signature(function).parameters.values())

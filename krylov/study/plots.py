@@ -1,17 +1,25 @@
 """Convergence curves and performance profiles."""
 
+from __future__ import annotations
+
 import importlib
 import io
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
-from krylov.linear.result import Result
 from krylov.study.ranking import MEASURES, standings
 from krylov.study.run import ProblemSummary, Run
 from operators.core.checks import as_count, require_choice
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+
+Item = TypeVar("Item")
 
 # Colours that the colour-blind can tell apart (Okabe and Ito), with markers for print.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#888888")
@@ -30,7 +38,7 @@ def require_matplotlib() -> None:
         raise ImportError("plots need matplotlib: pip install 'krylov-solvers[plot]'") from error
 
 
-def new_figure(width: float, height: float, pyplot: bool) -> Any:
+def new_figure(width: float, height: float, pyplot: bool) -> Figure:
     """A figure that pyplot can show, or one that is only to be saved and needs no display."""
     require_matplotlib()
     if pyplot:
@@ -40,7 +48,7 @@ def new_figure(width: float, height: float, pyplot: bool) -> Any:
     return make(figsize=(width, height), layout="constrained")
 
 
-def rendered(figure: Any, kind: str) -> bytes:
+def rendered(figure: Figure, kind: str) -> bytes:
     """The content of a file of the format `kind`. In SVG, text stays text."""
     import matplotlib
 
@@ -52,8 +60,12 @@ def rendered(figure: Any, kind: str) -> bytes:
 
 
 def convergence(
-    problem: ProblemSummary, runs: Sequence[Run], against: Any, top: int | None, pyplot: bool
-) -> Any:
+    problem: ProblemSummary,
+    runs: Sequence[Run],
+    against: str | Sequence[str] | None,
+    top: int | None,
+    pyplot: bool,
+) -> Figure:
     """A column of panels for each measure in `against`; a second row shows the errors."""
     measures = [against] if isinstance(against, str) else list(against or MEASURES)
     for measure in measures:
@@ -86,7 +98,7 @@ def convergence(
     return figure
 
 
-def _draw_runs(panel: Any, runs: Sequence[Run], measure: str, quantity: str) -> list[Any]:
+def _draw_runs(panel: Axes, runs: Sequence[Run], measure: str, quantity: str) -> list[Line2D]:
     xs = [getattr(run.trace, MEASURES[measure]) for run in runs]
     ends = [np.nanmax(x, initial=0) for x in xs]
     solved = [end for end, run in zip(ends, runs, strict=True) if run.converged]
@@ -105,7 +117,7 @@ def _draw_runs(panel: Any, runs: Sequence[Run], measure: str, quantity: str) -> 
     return lines
 
 
-def profiles(ratios: dict[str, np.ndarray], measure: str, top: int | None, pyplot: bool) -> Any:
+def profiles(ratios: dict[str, np.ndarray], measure: str, top: int | None, pyplot: bool) -> Figure:
     """For each contestant, the share of problems solved within a factor of the best."""
     labels = _first([standing.label for standing in standings(ratios)], top)
     figure = new_figure(8.5, max(4, 0.8 + 0.22 * len(labels)), pyplot)
@@ -128,23 +140,22 @@ def profiles(ratios: dict[str, np.ndarray], measure: str, top: int | None, pyplo
     return figure
 
 
-def history(result: Result, axes: Any) -> Any:
-    """The residuals of one solve, with a curve for each right-hand side."""
+def history(relative: np.ndarray, method: str, title: str, axes: Axes | None) -> Figure:
+    """The relative residuals of one solve, with a curve for each right-hand side."""
     panel = new_figure(6, 4, pyplot=True).subplots() if axes is None else axes
-    relative = result.history / (result.rhs_norm + (result.rhs_norm == 0))
     lines = panel.plot(np.maximum(relative, 1e-17), marker="o", markevery=[len(relative) - 1])
     for j, line in enumerate(lines):
-        line.set_label(result.method + f", column {j}" * (relative.ndim == 2))
+        line.set_label(method + f", column {j}" * (relative.ndim == 2))
     panel.set(xlabel="iterations", ylabel=_RESIDUAL)
     if axes is None:
-        panel.set_title(f"{result.reason} after {result.iterations:,} iterations", fontsize=10)
+        panel.set_title(title, fontsize=10)
     _finish(panel, whole_numbers=True)
     if 0 < len(lines) <= 10:
         panel.legend(frameon=False)
-    return panel.figure
+    return cast("Figure", panel.figure)
 
 
-def _first(items: list[Any], top: int | None) -> list[Any]:
+def _first(items: list[Item], top: int | None) -> list[Item]:
     return items if top is None else items[: as_count(top, "top", least=1)]
 
 
@@ -154,7 +165,7 @@ def _style(j: int) -> dict[str, Any]:
     return look | {"linewidth": 1.4, "markersize": 5, "zorder": 3 - j / 1000}
 
 
-def _finish(panel: Any, whole_numbers: bool) -> None:
+def _finish(panel: Axes, whole_numbers: bool) -> None:
     from matplotlib.ticker import MaxNLocator
 
     panel.set_yscale("log")
@@ -166,7 +177,7 @@ def _shortened(text: str) -> str:
     return text if len(text) <= _LONGEST_LABEL else text[:18] + "…" + text[-21:]
 
 
-def _legend(figure: Any, lines: list[Any], labels: list[str]) -> None:
+def _legend(figure: Figure, lines: list[Line2D], labels: list[str]) -> None:
     if not lines:
         return
     # The labels go in afterwards: matplotlib hides those with a leading "_", and typesets "$".

@@ -1,8 +1,9 @@
 """Measures the contestants on one problem: a traced call for the curves, then timed ones."""
 
 import math
+from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from krylov.study.forecast import factoring_seconds
 from krylov.study.problem import Case
 from krylov.study.run import ERROR, OUT_OF_TIME, Run, Trace
 from krylov.study.text import duration
-from krylov.study.trial import Heat, failure_of
+from krylov.study.trial import Trial, failure_of
+from operators.types import MatrixLike
 
 # What is quick is timed again, and its best time counts, since noise only ever adds.
 _MOST_TIMINGS, _ENOUGH_SECONDS = 5, 0.5
@@ -22,7 +24,7 @@ _MOST_TIMINGS, _ENOUGH_SECONDS = 5, 0.5
 class SetUp(NamedTuple):
     """A preconditioner and the time that it took, or why there is none."""
 
-    M: Any = None
+    M: MatrixLike | None = None
     seconds: float = 0.0
     failure: str | None = None
 
@@ -70,9 +72,8 @@ class Race:
             if forecast > limit + 1:
                 need = "too much memory" if forecast == math.inf else f"about {duration(forecast)}"
                 return record(outcome=OUT_OF_TIME, detail=f"not started; it would take {need}")
-        if ready.M is not None:
-            keywords["M"] = ready.M
-        traced, timed = self._heats(partial(Heat, self._case, who, keywords), limit)
+        given = keywords if ready.M is None else {**keywords, "M": ready.M}
+        traced, timed = self._trials(partial(Trial, self._case, who, given), limit)
         factoring = min(timed.setup_seconds, timed.seconds)
         trace = self._trace(traced, timed.seconds, factoring)
         answered = bool(traced.samples) and traced.outcome != ERROR
@@ -88,20 +89,20 @@ class Race:
             trace=trace._replace(seconds=trace.seconds + ready.seconds),
         )
 
-    def _heats(self, heat: Any, limit: float) -> tuple[Heat, Heat]:
+    def _trials(self, trial: Callable[..., Trial], limit: float) -> tuple[Trial, Trial]:
         """The call that was followed, and the one whose time counts."""
-        traced = heat(limit, traced=True)
+        traced = trial(limit, traced=True)
         # Imports can use up a small budget, and would bend the curve of a quick run.
         if traced.cold and (traced.outcome != "converged" or traced.seconds < 2):
-            traced = heat(limit, traced=True)
-        timed: list[Heat] = []
+            traced = trial(limit, traced=True)
+        timed: list[Trial] = []
         if traced.outcome == "converged" and (traced.cold or traced.seconds <= limit):
             while _wants_another([each.seconds for each in timed]):
-                timed.append(heat(2 * limit, traced=False))
+                timed.append(trial(2 * limit, traced=False))
         sound = [each for each in timed if each.outcome == "converged"]
         return traced, min(sound, key=lambda each: each.seconds, default=traced)
 
-    def _trace(self, traced: Heat, seconds: float, factoring: float) -> Trace:
+    def _trace(self, traced: Trial, seconds: float, factoring: float) -> Trace:
         if not traced.samples:
             return Trace(*np.empty((5, 0)))
         zero = np.zeros(self._case.A.shape[1], self._case.b.dtype)

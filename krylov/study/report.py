@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import base64
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from krylov.study import plots
+from krylov.study.findings import Findings
 from krylov.study.tables import Table, all_tables, verdict
 
 if TYPE_CHECKING:
-    from krylov.study.study import Study
+    from matplotlib.figure import Figure
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
@@ -29,7 +30,7 @@ img { max-width: 100%; margin: 0.5rem 0; }
 """
 
 
-def fragment(study: Study) -> str:
+def fragment(study: Findings) -> str:
     """The tables and the winner's code."""
     parts = [
         f"<p><b>{escape(table.title)}</b>: {escape(table.subtitle)}</p>\n{_table(table)}"
@@ -40,7 +41,7 @@ def fragment(study: Study) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">\n{body}\n</div>'
 
 
-def page(study: Study) -> str:
+def page(study: Findings) -> str:
     """A document that loads nothing and runs nothing."""
     tables, sections = all_tables(study), []
     for problem, table in zip(study.problems, tables, strict=False):
@@ -66,12 +67,12 @@ def page(study: Study) -> str:
     return "\n".join(lines)
 
 
-def _verdict(study: Study) -> str:
+def _verdict(study: Findings) -> str:
     code = "" if study.winner is None else f"\n<pre><code>{escape(study.winner.code)}</code></pre>"
     return f"<p>{escape(verdict(study))}</p>{code}"
 
 
-def _section(table: Table, figure: Any, caption: str) -> str:
+def _section(table: Table, figure: Figure, caption: str) -> str:
     picture = base64.b64encode(plots.rendered(figure, "svg")).decode()
     return (
         f"<h2>{escape(table.title)}</h2>\n<p>{escape(table.subtitle)}</p>\n"

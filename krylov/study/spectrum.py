@@ -2,20 +2,25 @@
 
 import math
 import warnings
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
 import decomp
 import krylov
+from decomp.factorization import Factorization
 from decomp.results import Inertia
 from krylov.auto.traits import Traits
+from krylov.eigen.core.result import EigenResult
 from krylov.study.forecast import factoring_seconds
+from operators.core.form import Form
 
 _DENSE = 600**3  # up to this rows·columns·rank, LAPACK gives the whole spectrum at once
 _FACTORING_SECONDS = 10.0
-_ROUGHLY: dict[str, Any] = {"k": 1, "rtol": 1e-3, "maxiter": 1000}
+
+Eigensolver = Callable[..., EigenResult]
 
 
 class Range(NamedTuple):
@@ -60,7 +65,7 @@ def _estimated(traits: Traits) -> Spectrum:
     A, (factor, singular) = traits.A, _factored(traits)
     inverse = None if factor is None or singular else factor.inverse()
     if traits.hermitian:
-        return _hermitian(A, factor and factor.inertia, inverse, singular)
+        return _hermitian(A, getattr(factor, "inertia", None), inverse, singular)
     sizes = _moduli(krylov.svds, A, inverse, singular, method="bidiagonal")
     if not traits.square:
         return Spectrum(sizes)
@@ -70,7 +75,7 @@ def _estimated(traits: Traits) -> Spectrum:
     return Spectrum(sizes, _moduli(krylov.eigs, A, inverse, singular))
 
 
-def _factored(traits: Traits) -> tuple[Any, bool]:
+def _factored(traits: Traits) -> tuple[Factorization | None, bool]:
     """A factorization if one is affordable, and whether it showed the matrix to be singular."""
     kind = "ldl" if traits.hermitian else "lu"
     if not traits.square or factoring_seconds(traits, kind, 1.0) > _FACTORING_SECONDS:
@@ -84,7 +89,9 @@ def _factored(traits: Traits) -> tuple[Any, bool]:
     return factor, not math.isfinite(factor.condition())
 
 
-def _moduli(solver: Any, A: Any, inverse: Any, singular: bool, **plain: Any) -> Range:
+def _moduli(
+    solver: Eigensolver, A: Form, inverse: Form | None, singular: bool, **plain: str
+) -> Range:
     high, settled = _end(solver, A, "LM")
     if singular:
         return Range(0.0, abs(high), settled)
@@ -94,14 +101,14 @@ def _moduli(solver: Any, A: Any, inverse: Any, singular: bool, **plain: Any) -> 
     return Range(1 / abs(_end(solver, inverse, "LM")[0]), abs(high), settled)
 
 
-def _hermitian(A: Any, inertia: Any, inverse: Any, singular: bool) -> Spectrum:
+def _hermitian(A: Form, inertia: Inertia | None, inverse: Form | None, singular: bool) -> Spectrum:
     low, low_known = _end(krylov.eigsh, A, "SA", method="lanczos")
     high, high_known = _end(krylov.eigsh, A, "LA", method="lanczos")
     largest = max(-low, high)
     if inverse is None and not singular:
         smallest, known = min(abs(low), abs(high)), low_known and high_known and low * high > 0
     else:
-        smallest, known = 0.0 if singular else 1 / _end(krylov.svds, inverse, "LM")[0], True
+        smallest, known = 0.0 if inverse is None else 1 / _end(krylov.svds, inverse, "LM")[0], True
     if inertia and not inertia.negative:
         low, low_known = smallest, True
     elif inertia and not inertia.positive:
@@ -111,6 +118,8 @@ def _hermitian(A: Any, inertia: Any, inverse: Any, singular: bool) -> Spectrum:
     )
 
 
-def _end(solver: Any, A: Any, which: str, **options: Any) -> tuple[Any, bool]:
-    pairs = solver(A, which=which, **_ROUGHLY, **options)
-    return pairs.values[0].item(), bool(pairs.converged[0])
+def _end(solver: Eigensolver, A: Form, which: str, **options: str) -> tuple[float, bool]:
+    """The value at one end of the spectrum, or its modulus if complex, and whether it settled."""
+    pairs = solver(A, k=1, which=which, rtol=1e-3, maxiter=1000, **options)
+    value = pairs.values[0].item()
+    return abs(value) if isinstance(value, complex) else value, bool(pairs.converged[0])

@@ -1,7 +1,5 @@
 """A study as CSV, and as JSON that can be read again."""
 
-from __future__ import annotations
-
 import csv
 import dataclasses
 import io
@@ -9,16 +7,18 @@ import json
 import math
 import os
 import unicodedata
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from types import EllipsisType
+from typing import Any
 
 import numpy as np
 
+from krylov.study.findings import Findings
 from krylov.study.run import ProblemSummary, Run, Trace
 from krylov.study.text import printable
 
-if TYPE_CHECKING:
-    from krylov.study.study import Study
+Json = dict[str, "Json"] | list["Json"] | str | float | None
 
 FORMAT = 1
 
@@ -28,7 +28,7 @@ _COLUMNS = (
 )
 
 
-def as_csv(study: Study) -> str:
+def as_csv(study: Findings) -> str:
     """A row for each run, in the order of the ranking."""
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
@@ -37,14 +37,14 @@ def as_csv(study: Study) -> str:
     return text.getvalue()
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: str | float | None) -> object:
     if not isinstance(value, str):
         return _plain(value)
     formula = unicodedata.normalize("NFKC", value).lstrip().startswith(("=", "+", "-", "@"))
     return "'" * formula + value
 
 
-def as_json(study: Study) -> str:
+def as_json(study: Findings) -> str:
     """The whole study, with null for every number that is not finite."""
     document = {
         "format": FORMAT,
@@ -56,7 +56,7 @@ def as_json(study: Study) -> str:
     return json.dumps(_plain(document), allow_nan=False) + "\n"
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if dataclasses.is_dataclass(value):
         value = vars(value)
     elif isinstance(value, Trace):
@@ -102,7 +102,9 @@ def _first_format(document: dict[str, Any]) -> tuple[list[ProblemSummary], list[
 
 
 def _run(item: dict[str, Any]) -> Run:
-    def fields(convert: Any, *keys: str, absent: Any = ...) -> dict[str, Any]:
+    def fields(
+        convert: Callable[[Json], object], *keys: str, absent: float | EllipsisType | None = ...
+    ) -> dict[str, Any]:
         return {
             k: absent if item[k] is None and absent is not ... else convert(item[k]) for k in keys
         }
@@ -120,17 +122,17 @@ def _run(item: dict[str, Any]) -> Run:
     )
 
 
-def _typed(value: Any, *kinds: type) -> Any:
+def _typed(value: Json, *kinds: type) -> Any:
     if type(value) not in kinds:
         raise TypeError(f"expected {kinds[0].__name__}, found {value!r:.40}")
     return value
 
 
-def _text(value: Any) -> str:
+def _text(value: Json) -> str:
     return printable(_typed(value, str))
 
 
-def _amount(value: Any) -> float:
-    if not 0 <= _typed(value, float, int) < math.inf:
+def _amount(value: Json) -> float:
+    if not 0 <= (number := _typed(value, float, int)) < math.inf:
         raise ValueError(f"expected a finite number that is not negative, found {value}")
-    return float(value)
+    return float(number)

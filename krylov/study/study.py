@@ -1,19 +1,21 @@
 """The outcome of a comparison, and all the ways to look at it."""
 
+from __future__ import annotations
+
 import os
 import platform
 from collections.abc import Sequence
-from typing import Any, Self
-
-import numpy as np
+from typing import TYPE_CHECKING, Self
 
 import krylov
 from krylov.study import plots, report, storage, tables
-from krylov.study.ranking import ranked, ratios, standings
-from krylov.study.run import ProblemSummary, Run
+from krylov.study.findings import Findings
 from operators.core.checks import require_choice
 from operators.files.atomic import atomic_write
 from operators.runtime.threads import thread_count
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Path = str | os.PathLike[str]
 
@@ -24,7 +26,7 @@ def this_machine() -> str:
     return f"krylov {krylov.__version__}, Python {platform.python_version()}, {system}"
 
 
-class Study:
+class Study(Findings):
     """What `compare` found. It prints as a ranked table, in a terminal and in a notebook.
 
     It holds no matrix and no solution, only a few hundred samples for each run. Files are
@@ -52,28 +54,13 @@ class Study:
     result = krylov.cg(A, b, M=krylov.precond.jacobi(A), rtol=1e-08)
     """
 
-    def __init__(
-        self, problems: Sequence[ProblemSummary], runs: Sequence[Run], budget: float, machine: str
-    ) -> None:
-        self.problems, self.runs = tuple(problems), ranked(problems, runs)
-        self.budget, self.machine = budget, machine
-
-    @property
-    def winner(self) -> Run | None:
-        best = [standing.label for standing in standings(self.profile())[:1]]
-        return next((run for run in self.runs if run.converged and run.label in best), None)
-
-    def _runs_on(self, problem: ProblemSummary) -> list[Run]:
-        return [run for run in self.runs if run.problem == problem.name]
-
-    def profile(self, measure: str = "time") -> dict[str, np.ndarray]:
-        """For each label, its cost on each problem as a multiple of the least on that problem.
-
-        `measure` is "time", "iterations" or "matvecs". An unsolved problem costs infinity.
-        """
-        return ratios(self.problems, self.runs, measure)
-
-    def plot(self, problem: str | None = None, *, against: Any = None, top: int | None = 8) -> Any:
+    def plot(
+        self,
+        problem: str | None = None,
+        *,
+        against: str | Sequence[str] | None = None,
+        top: int | None = 8,
+    ) -> Figure:
         """Draw the residuals, and the errors if the solution is known, in a new pyplot figure.
 
         `problem` is a name, needed if there are several. `against` is one or more of
@@ -87,7 +74,7 @@ class Study:
         chosen = named[str(problem)]
         return plots.convergence(chosen, self._runs_on(chosen), against, top, pyplot=True)
 
-    def plot_profile(self, measure: str = "time", *, top: int | None = 8) -> Any:
+    def plot_profile(self, measure: str = "time", *, top: int | None = 8) -> Figure:
         """Draw the performance profiles (Dolan and Moré, 2002) in a new pyplot figure.
 
         A curve gives the share of the problems that a contestant solved within a factor of the

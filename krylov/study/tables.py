@@ -1,18 +1,14 @@
 """The tables of a study as cells, and as text."""
 
-from __future__ import annotations
-
 import math
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+from krylov.study.findings import Findings
 from krylov.study.ranking import standings
 from krylov.study.run import ProblemSummary, Run
 from krylov.study.text import aligned, duration
-
-if TYPE_CHECKING:
-    from krylov.study.study import Study
 
 _LONGEST_OUTCOME = 40
 
@@ -65,7 +61,7 @@ def ranking(problem: ProblemSummary, runs: Sequence[Run]) -> Table:
     return Table(problem.name, subtitle, heading, rows, sum(run.converged for run in runs), notes)
 
 
-def overall(study: Study) -> Table:
+def overall(study: Findings) -> Table:
     """The contestants over all problems."""
     count, table = len(study.problems), standings(study.profile())
     rows = [
@@ -81,13 +77,13 @@ def overall(study: Study) -> Table:
     )
 
 
-def all_tables(study: Study) -> list[Table]:
+def all_tables(study: Findings) -> list[Table]:
     """One for each problem, and the overall one if there are several."""
     tables = [ranking(problem, study._runs_on(problem)) for problem in study.problems]
     return [*tables, overall(study)] if len(tables) > 1 else tables
 
 
-def verdict(study: Study) -> str:
+def verdict(study: Findings) -> str:
     """The sentence before the winner's code, or the one in its place."""
     if (winner := study.winner) is not None:
         return f"The {'fastest' if len(study.problems) == 1 else 'best overall'} is {winner.label}:"
@@ -96,7 +92,7 @@ def verdict(study: Study) -> str:
     return "No run converged. Try a larger budget or rtol, or stronger preconditioners."
 
 
-def as_text(study: Study) -> str:
+def as_text(study: Findings) -> str:
     """All tables, ending in the line of code that runs the winner."""
     parts = []
     for table in all_tables(study):

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,9 @@ from krylov.study.run import ERROR, INACCURATE, OUT_OF_TIME
 from krylov.study.text import cause_of, was_interrupted
 from operators.core.checks import as_numbers
 from operators.errors import NoAdjointError, NoEntriesError
+from operators.types import Array, MatrixLike
+
+Keywords = Mapping[str, MatrixLike | Callable[..., bool | None]]
 
 _SPACING = 1.02  # of the sampled steps: every one up to 50, and about 300 of a million
 _CALLED_PER_CYCLE = ("gmres", "lgmres", "gcrotmk")  # in SciPy
@@ -35,14 +39,14 @@ def failure_of(error: BaseException) -> str:
     return cause_of(error)
 
 
-class Heat:
+class Trial:
     """One call of a contestant, which is judged at once. If `traced`, it is sampled on the way.
 
     Each of the `samples` is (iterations, matvecs, seconds, residual, error).
     """
 
     def __init__(
-        self, case: Case, who: Contestant, keywords: dict[str, Any], limit: float, traced: bool
+        self, case: Case, who: Contestant, keywords: Keywords, limit: float, traced: bool
     ) -> None:
         self._case, self._who, self._limit = case, who, limit
         self.outcome, self.detail, self.setup_seconds = INACCURATE, "", 0.0
@@ -55,7 +59,7 @@ class Heat:
         )
         A, b, modules = self._matrix(traced), case.b.copy(), len(sys.modules)
         if traced and who.takes_callback:
-            keywords = keywords | self._callback_keywords()
+            keywords = {**keywords, **self._callback_keywords()}
         self._clock = Clock()
         try:
             with self._clock:
@@ -68,7 +72,7 @@ class Heat:
         self.seconds = self._clock.seconds
         self.cold = self._clock.compiling > 0 or len(sys.modules) > modules
 
-    def _matrix(self, traced: bool) -> Any:
+    def _matrix(self, traced: bool) -> MatrixLike:
         if self._who.ours:
             return self._case.given
         if not (traced and self._who.like_scipy):
@@ -77,7 +81,7 @@ class Heat:
 
         A, self.matvecs = aslinearoperator(self._case.given), 0
 
-        def counted(product: Any) -> Any:
+        def counted(product: Callable[[Array], Array]) -> Callable[[Array], Array]:
             def apply(x: np.ndarray) -> np.ndarray:
                 self.matvecs = (self.matvecs or 0) + 1
                 return product(x)
@@ -86,18 +90,18 @@ class Heat:
 
         return LinearOperator(A.shape, counted(A.matvec), counted(A.rmatvec), dtype=A.dtype)
 
-    def _callback_keywords(self) -> dict[str, Any]:
+    def _callback_keywords(self) -> Keywords:
         if self._who.like_scipy and self._who.method and self._who.method.name == "gmres":
             return {"callback": self._observe, "callback_type": "x"}
         return {"callback": self._observe}
 
-    def _call(self, A: Any, b: np.ndarray, keywords: dict[str, Any]) -> Any:
+    def _call(self, A: MatrixLike, b: np.ndarray, keywords: Keywords) -> object:
         if self._who.ours:
             return self._who.function(A, b, **keywords)
         with self._clock.limit(self._limit):
             return self._who.function(A, b, **keywords)
 
-    def _observe(self, state: Any = None, *_: Any) -> bool | None:
+    def _observe(self, state: object = None, *_: object) -> bool | None:
         """The callback: `state` is a `Step` or an iterate, and anything else is only counted."""
         self._calls += 1
         # Each cycle spends one product on its residual, and the others on steps.
@@ -141,7 +145,7 @@ class Heat:
             self.outcome = str(Reason.BREAKDOWN)
 
 
-def _solution_in(answer: Any, n: int) -> np.ndarray:
+def _solution_in(answer: object, n: int) -> np.ndarray:
     x = answer[0] if isinstance(answer, tuple) and answer else getattr(answer, "x", answer)
     if x is None:
         raise TypeError("the solver returned None instead of x")
