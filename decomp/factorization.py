@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from decomp import pickling
-from decomp.norms import estimate_one_norm, infinity_norm
-from decomp.refinement import STEPS, System
+from decomp.norms import estimate_one_norm
+from decomp.refinement import STEPS, System, UnevenSystem
 from decomp.results import LogDeterminant
+from decomp.scaling import Sizes, equilibrate, moduli, sizes_of
 from operators.algebra.chain import Chain
 from operators.algebra.inverse import Inverse
 from operators.core.checks import all_finite, as_count, as_vectors, require_choice, require_square
@@ -141,10 +142,9 @@ class Factorization:
                 )
             if steps and X.size and self._invertible:
                 system = self._system(adjoint)
-                system.refine(B, X, steps)
-                if adjoint not in self._doubts:
-                    self._doubts[adjoint] = system.is_delicate(X)
-                if self._doubts[adjoint] or system.is_huge(B, X):
+                if system.refine(B, X, steps) and (
+                    self._is_delicate(adjoint, X) or system.is_huge(B, X)
+                ):
                     system.warn_if_sensitive(B, X)
         return X
 
@@ -164,27 +164,46 @@ class Factorization:
         return self._solve(np.array(B / scale, self.dtype, order="F"), adjoint) * scale
 
     @functools.cached_property
-    def _norms(self) -> dict[bool, float]:
-        return {}
+    def _sizes(self) -> Sizes:
+        return sizes_of(self._matrix)
+
+    @functools.cached_property
+    def _moduli(self) -> Form:
+        return moduli(self._matrix)
+
+    @functools.cached_property
+    def _equilibration(self) -> tuple[np.ndarray, np.ndarray]:
+        """The scales that level the rows and the columns."""
+        return equilibrate(self._matrix, self._sizes)
 
     @functools.cached_property
     def _doubts(self) -> dict[bool, bool]:
         """Whether A, or its adjoint, is near enough to singular to test each solution."""
         return {}
 
+    def _is_delicate(self, adjoint: bool, X: np.ndarray) -> bool:
+        if adjoint not in self._doubts:
+            self._doubts[adjoint] = self._system(adjoint).is_delicate(X)
+        return self._doubts[adjoint]
+
     def _norm(self, adjoint: bool) -> float:
         """The ∞-norm of A or of its adjoint."""
-        return infinity_norm(self._matrix, adjoint)
+        return self._sizes.greatest_column if adjoint else self._sizes.greatest_row
+
+    def _multiply(self, X: np.ndarray, adjoint: bool = False) -> np.ndarray:
+        return self._matrix.rmatvec(X) if adjoint else self._matrix.matvec(X)
 
     def _system(self, adjoint: bool) -> System:
-        if adjoint not in self._norms:
-            self._norms[adjoint] = self._norm(adjoint)
-        return System(
-            self._matrix.rmatvec if adjoint else self._matrix.matvec,
+        plain = System(
+            functools.partial(self._multiply, adjoint=adjoint),
             functools.partial(self._substitute, adjoint=adjoint),
-            self._norms[adjoint],
+            self._norm(adjoint),
             float(np.finfo(self.dtype).eps),
         )
+        if not self._sizes.uneven:
+            return plain
+        product = self._moduli.rmatvec if adjoint else self._moduli.matvec
+        return UnevenSystem(plain, product, lambda: self._equilibration[not adjoint])
 
     def refactor(self, A: MatrixLike) -> Self:
         """Factor new values in place, keeping the options and the analysis of the pattern.
@@ -218,6 +237,20 @@ class Factorization:
         with np.errstate(all="ignore"):
             size = estimate_one_norm(inverse.matvec, inverse.rmatvec, self.shape[0], self.dtype)
         return self._norm(True) * size
+
+    def _least_condition(self) -> float:
+        """Roughly the condition number of a square matrix under the best scaling.
+
+        That is the spectral radius of ``|A⁻¹||A|`` (Bauer 1963), here by a few power steps.
+        """
+        x, rng = self._equilibration[1][:, None].astype(np.float64), np.random.default_rng(0)
+        with np.errstate(all="ignore"):
+            for _ in range(4):
+                loads = self._moduli.matvec(x) * rng.standard_normal((len(x), 3))
+                y = np.abs(self._substitute(loads, False)).max(axis=1, keepdims=True)
+                growth = float((y / x).max())
+                x = y / growth
+        return growth if growth < np.inf else np.inf
 
     def inverse(self) -> Inverse:
         """The inverse as an operator, whose products are solves. It follows `refactor`."""

@@ -1,36 +1,10 @@
-"""Matrix norms: exact where the entries are stored, and estimated from products elsewhere."""
+"""The norm of a linear map, estimated from a few products."""
 
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs
-
-from operators.core.form import Form
-from operators.forms.band import Band
-from operators.forms.csr import CSR
-from operators.forms.full import Full
 
 Map = Callable[[np.ndarray], np.ndarray]
-
-
-def infinity_norm(A: Form, adjoint: bool = False) -> float:
-    """The largest sum of moduli in a row of `A`, or of its adjoint."""
-    if 0 in A.shape:
-        return 0.0
-    if isinstance(A, Full):
-        flipped = not A.data.flags.f_contiguous
-        lange = get_lapack_funcs("lange", (A.data,))
-        return float(lange("1" if adjoint != flipped else "I", A.data.T if flipped else A.data))
-    moduli: Form
-    if isinstance(A, CSR):
-        moduli = CSR._trusted(np.abs(A.data), A.indices, A.indptr, A.shape)
-    elif isinstance(A, Band):
-        moduli = Band._trusted(np.abs(A.data), A.lower, A.upper, A.shape)
-    else:
-        B = A if adjoint else A.H
-        return estimate_one_norm(B.matvec, B.rmatvec, B.shape[1], B.dtype)
-    moduli = moduli.H if adjoint else moduli
-    return float(moduli.matvec(np.ones(moduli.shape[1], moduli.dtype)).max())
 
 
 def estimate_one_norm(apply: Map, apply_adjoint: Map, columns: int, dtype: np.dtype) -> float:

@@ -1,7 +1,7 @@
 """Iterative refinement, and the two checks that keep a bad solve from being silent."""
 
 import functools
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
@@ -25,24 +25,32 @@ def _noise_table() -> np.ndarray:
     return rng.uniform(0.5, 1.5, (2, 8191)) * rng.choice([-1, 1], (2, 8191))
 
 
-class System(NamedTuple):
+class System:
     """A nonsingular matrix: its product, its approximate solve, its ∞-norm and precision."""
 
-    multiply: Map
-    solve: Map
-    norm: float
-    eps: float
+    goal = 4.0
+    """The backward error, in roundings, at which refinement stops."""
+
+    def __init__(self, multiply: Map, solve: Map, norm: float, eps: float) -> None:
+        self.multiply, self.solve, self.norm, self.eps = multiply, solve, norm, eps
+
+    def _errors(self, R: np.ndarray, B: np.ndarray, X: np.ndarray) -> np.ndarray:
+        """The backward error of each column."""
+        size = column_sizes(R)
+        return np.where(size == 0, 0, size / (self.norm * column_sizes(X) + column_sizes(B)))
 
     def _residual(self, B: np.ndarray, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         R = self.multiply(X)
         np.subtract(B, R, out=R)
-        size = column_sizes(R)
-        return R, np.where(size == 0, 0, size / (self.norm * column_sizes(X) + column_sizes(B)))
+        return R, self._errors(R, B, X)
 
-    def refine(self, B: np.ndarray, X: np.ndarray, steps: int) -> None:
-        """Improve the columns of `X` in place, and warn if their backward error stays large."""
+    def refine(self, B: np.ndarray, X: np.ndarray, steps: int) -> bool:
+        """Improve the columns of `X` in place, and warn if their backward error stays large.
+
+        Returns whether `warn_if_sensitive` could have anything true to add.
+        """
         R, errors = self._residual(B, X)
-        goal = 4 * float(np.finfo(X.dtype).eps)
+        goal = self.goal * float(np.finfo(X.dtype).eps)
         active = np.flatnonzero(errors > goal)
         for _ in range(steps):
             if not active.size:
@@ -54,13 +62,17 @@ class System(NamedTuple):
             X[:, active[better]], errors[active[better]] = trial[:, better], new[better]
             active = active[(new > goal) & (new < old / 2)]
         # The residual itself is only good to about √n roundings.
-        if not errors.max() <= self.eps * max(32, np.sqrt(len(X))):
-            warn(
-                f"the solution has a backward error of {errors.max():.1e}, which refinement "
-                "could not reduce: the factorization is unstable or the matrix is singular; use "
-                "a method with more pivoting, or decomp.qr",
-                AccuracyWarning,
-            )
+        limit = self.eps * max(32, np.sqrt(len(X)))
+        return bool(errors.max() <= limit) or self._complain(B, X, float(errors.max()), limit)
+
+    def _complain(self, B: np.ndarray, X: np.ndarray, error: float, limit: float) -> bool:
+        warn(
+            f"the solution has a backward error of {error:.1e}, which refinement "
+            "could not reduce: the factorization is unstable or the matrix is singular; use "
+            "a method with more pivoting, or decomp.qr",
+            AccuracyWarning,
+        )
+        return True
 
     def _relative_change(self, R: np.ndarray, X: np.ndarray) -> float:
         """How far a change `R` of the right-hand side moves `X`, relative to its size."""
@@ -97,3 +109,47 @@ class System(NamedTuple):
                 f"a relative error of {error:.0e}; decomp.lstsq handles rank-deficient systems",
                 AccuracyWarning,
             )
+
+
+class UnevenSystem(System):
+    """A matrix whose rows or columns differ much in size, so that each row is judged by itself.
+
+    The backward error is that of Oettli and Prager (1964), ``max |r| / (|A||x| + |b|)``, which no
+    scaling changes. `moduli` multiplies by |A|, and `units` gives a typical size of each unknown.
+    """
+
+    goal = 16.0
+
+    def __init__(self, plain: System, moduli: Map, units: Callable[[], np.ndarray]) -> None:
+        super().__init__(plain.multiply, plain.solve, plain.norm, plain.eps)
+        self.moduli, self.units = moduli, units
+
+    def _errors(self, R: np.ndarray, B: np.ndarray, X: np.ndarray) -> np.ndarray:
+        terms = self.moduli(np.abs(X)) + np.abs(B) + np.finfo(X.dtype).tiny / self.eps
+        errors = column_sizes(np.abs(R) / terms)
+        if errors.max() <= self.eps**0.5:
+            return errors
+        # A row whose terms should all be zero holds only noise, and needs a floor (Arioli,
+        # Demmel and Duff 1989).
+        return column_sizes(np.abs(R) / (terms + self.eps * self._greatest_terms(X)))
+
+    def _greatest_terms(self, X: np.ndarray) -> np.ndarray:
+        """``|A||x|``, if each unknown were as large in its own unit as the largest is."""
+        units = self.units()[:, None].astype(np.float64)
+        return self.moduli(units) * column_sizes(X / units)
+
+    def _complain(self, B: np.ndarray, X: np.ndarray, error: float, limit: float) -> bool:
+        terms = self._greatest_terms(X) + np.abs(B) + np.finfo(X.dtype).tiny / self.eps
+        if error <= self.eps**0.4 and (np.abs(B - self.multiply(X)) <= limit * terms).all():
+            return True
+        warn(
+            f"the solution has a backward error of {error:.1e} in some rows, which refinement "
+            "could not reduce: the rows or columns differ too much in size for this "
+            "factorization, or depend on each other; rescale them, or use decomp.lu's default",
+            AccuracyWarning,
+        )
+        return False
+
+    def is_huge(self, B: np.ndarray, X: np.ndarray) -> bool:
+        rows = self.moduli(np.ones((len(X), 1)))
+        return bool((self.eps**0.7 * column_sizes(X) > column_sizes(B / rows)).any())

@@ -7,7 +7,6 @@ from scipy.linalg import get_blas_funcs
 
 from decomp.dense.entries import dense_copy, full
 from decomp.factorization import Factorization
-from decomp.refinement import System
 from operators.core.form import Form
 
 
@@ -27,7 +26,7 @@ class DenseFactorization(Factorization):
         """
         a = self._matrix.data
         if X.dtype != a.dtype or not (a.size and X.size):
-            return self._matrix.rmatvec(X) if adjoint else self._matrix.matvec(X)
+            return super()._multiply(X, adjoint)
         stored, flipped = (a, False) if a.flags.f_contiguous else (a.T, True)
         gemv, gemm = get_blas_funcs(("gemv", "gemm"), (a,))
         X, trans = X.conj() if adjoint else X, int(adjoint != flipped)
@@ -36,10 +35,6 @@ class DenseFactorization(Factorization):
         else:
             Y = gemm(1, stored, X, trans_a=trans)
         return Y.conj() if adjoint else Y
-
-    def _system(self, adjoint: bool) -> System:
-        multiply = functools.partial(self._multiply, adjoint=adjoint)
-        return super()._system(adjoint)._replace(multiply=multiply)
 
 
 class RankRevealing(DenseFactorization):

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from decomp.dense.kernels import count_asymmetric, transpose_into
+from decomp.scaling import sizes_of
 from operators.core.checks import as_tolerance, require_finite, require_square
 from operators.core.form import Form
+from operators.forms import symmetry
 from operators.forms.band import Band
 from operators.forms.convert import as_operator
 from operators.forms.full import Full
@@ -89,10 +91,15 @@ def is_symmetric(a: np.ndarray, hermitian: bool = True) -> bool:
     """Whether a square matrix equals its transpose, conjugated or not, to within rounding."""
     rows = a if a.flags.c_contiguous else a.T
     rtol = 100 * len(a) ** 0.5 * float(np.finfo(a.dtype).eps)
-    # The diagonal is quick to search, and it mostly holds the largest entry.
-    return any(
-        count_asymmetric(rows, hermitian, rtol * largest(part)) == 0 for part in (a.diagonal(), a)
-    )
+    # No row is smaller than its diagonal entry, so this quick test mostly settles it.
+    if (
+        count_asymmetric(rows, hermitian, rtol * float(np.abs(a.diagonal()).min(initial=np.inf)))
+        == 0
+    ):
+        return True
+    if not sizes_of(full(a)).uneven:
+        return count_asymmetric(rows, hermitian, rtol * largest(a)) == 0
+    return (symmetry.is_hermitian if hermitian else symmetry.is_symmetric)(full(a), rtol=rtol)
 
 
 def require_symmetric(
@@ -101,7 +108,9 @@ def require_symmetric(
     """Raise an error that locates the worst departure from symmetry."""
     require_square(a.shape, who)
     if not is_symmetric(a, hermitian):
-        i, j = divmod(int(np.abs(a - (a.conj() if hermitian else a).T).argmax()), len(a))
+        roots = np.sqrt(np.maximum(np.abs(a).max(axis=1), np.finfo(a.dtype).tiny))
+        gaps = np.abs(a - (a.conj() if hermitian else a).T) / np.outer(roots, roots)
+        i, j = divmod(int(gaps.argmax()), len(a))
         kind = "Hermitian" if hermitian and a.dtype.kind == "c" else "symmetric"
         raise ValueError(
             f"{who} needs a {kind} matrix, but {name}[{i}, {j}] is {a[i, j]} and "

@@ -1,14 +1,15 @@
 """Band LU and Cholesky by LAPACK, for band matrices and for those that fold into a band."""
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from decomp.factorization import Factorization
 from decomp.results import Inertia, LogDeterminant, log_product
+from decomp.scaling import scaled_band
 from decomp.structured.hermitian import require_hermitian
-from decomp.structured.pivoted import pivoted_factors, reordered
+from decomp.structured.pivoted import pivoted_factors, reordered, unscale_multipliers
 from operators.algebra.chain import Chain
 from operators.core.checks import require_finite, require_square
 from operators.core.form import Form
@@ -21,7 +22,7 @@ from operators.structured.periodic import Cyclic
 from operators.types import Array
 
 
-def padded(A: Band, layout: Any = "F") -> Array:
+def padded(A: Band, layout: Literal["C", "F"] = "F") -> Array:
     """A copy of the band storage, with room above for the fill that swaps or reflections make."""
     shape = (2 * A.lower + A.upper + 1, A.shape[1])
     require_memory(
@@ -51,10 +52,11 @@ class BandFactorization(Factorization):
         require_finite(band.data, "the band storage")
         return band
 
-    def _factor(self, A: Any) -> None:
-        self._factor_band(
-            A if self._order is None else Band(A._view()[self._order][:, self._order])
-        )
+    def _folded(self, A: Band | CSR) -> Band:
+        return A if isinstance(A, Band) else Band(A._view()[self._order][:, self._order])
+
+    def _factor(self, A: Band | CSR) -> None:
+        self._factor_band(self._folded(A))
 
     def _solve(self, B: Array, adjoint: bool) -> Array:
         if self._order is None:
@@ -84,6 +86,19 @@ class BandLU(BandFactorization, kind="structured.band_lu"):
     def _factor_band(self, A: Band) -> None:
         n = require_square(A.shape, "band LU (decomp.qr takes any shape)")
         self._lower, self._upper = A.lower, A.upper
+        if not self._sizes.mislead_pivoting(A.dtype):
+            self._eliminate(A)
+            return
+        # The pivots are chosen among scaled rows, but the factors are those of A.
+        rows, width = self._equilibration[0], A.lower + A.upper
+        rows = rows if self._order is None else rows[self._order]
+        self._eliminate(scaled_band(A, rows))
+        rows = unscale_multipliers(self._pivots, self._work[width + 1 :].T, rows)
+        for k in range(min(width + 1, n)):
+            self._work[width - k, k:] /= rows[: n - k]
+
+    def _eliminate(self, A: Band) -> None:
+        n = A.shape[0]
         if self._tridiagonal:  # LAPACK's routines for this case are several times as fast
             work = padded(A, "C")
             gttrf = get_lapack_funcs("gttrf", (work,))

@@ -1,5 +1,6 @@
 """QR of a band matrix of any shape, by reflections that stay within the band."""
 
+import contextlib
 import functools
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy.linalg import get_lapack_funcs
 
 from decomp.norms import estimate_one_norm
 from decomp.results import LogDeterminant, log_product
-from decomp.structured.band import BandFactorization, padded
+from decomp.structured.band import BandFactorization, BandLU, padded
 from operators.core.form import Form
 from operators.errors import AccuracyWarning, SingularMatrixError, warn
 from operators.forms.band import Band
@@ -78,25 +79,39 @@ class BandQR(BandFactorization, kind="structured.band_qr"):
         work, tau, width = padded(A), np.empty(A.shape[1], A.dtype), A.lower + A.upper
         _factor(work.ravel("F"), A.shape[0], A.lower, width, tau)
         self._work, self._lower, self._tau = work, A.lower, tau
-        dependent = np.abs(work[width]) <= 4 * np.finfo(A.dtype).eps * self._sizes
-        if dependent.any():
+        dependent = np.abs(work[width]) <= 4 * np.finfo(A.dtype).eps * self._column_sums
+        if dependent.any() and self._stand_in is None:
             index = self._original(dependent.argmax())
             raise SingularMatrixError(
                 f"the matrix is rank deficient: {'row' if self._wide else 'column'} {index} "
-                "depends on others; decomp.lstsq handles that",
+                f"depends on others{self._caveat}; decomp.lstsq handles that",
                 index,
             )
+
+    @functools.cached_property
+    def _stand_in(self) -> BandLU | None:
+        """For square systems that reflections would spoil, by mixing rows of different size."""
+        if self._invertible and self._sizes.mislead_pivoting(self.dtype):
+            with contextlib.suppress(SingularMatrixError):
+                return BandLU(self._folded(self._matrix))
+        return None
 
     @property
     def _wide(self) -> bool:
         return self.shape[0] < self.shape[1]
 
     @property
+    def _caveat(self) -> str:
+        if not (self._sizes.uneven_columns if self._wide else self._sizes.uneven_rows):
+            return ""
+        return f", or seems so because its {'columns' if self._wide else 'rows'} differ so in size"
+
+    @property
     def _triangle(self) -> Array:
         return self._work[: len(self._work) - self._lower]
 
     @property
-    def _sizes(self) -> Array:
+    def _column_sums(self) -> Array:
         return np.abs(self._triangle).sum(axis=0)
 
     @property
@@ -113,7 +128,7 @@ class BandQR(BandFactorization, kind="structured.band_qr"):
         """An estimate of the condition number of R, with columns scaled to unit 1-norm."""
         if 0 in self.shape:
             return 1.0
-        sizes, solve = self._sizes[:, None], self._solve_triangle
+        sizes, solve = self._column_sums[:, None], self._solve_triangle
         with np.errstate(all="ignore"):
             return estimate_one_norm(
                 lambda x: (sizes * solve(x[:, None])[0]).ravel(),
@@ -128,12 +143,14 @@ class BandQR(BandFactorization, kind="structured.band_qr"):
         if steps and not self._invertible and not self._scaled_condition < limit:
             warn(
                 f"the matrix is nearly rank deficient, with a condition number of about "
-                f"{self._scaled_condition:.0e}; decomp.lstsq handles that",
+                f"{self._scaled_condition:.0e}{self._caveat}; decomp.lstsq handles that",
                 AccuracyWarning,
             )
         return super()._checked_solve(B, adjoint, steps)
 
     def _solve_band(self, B: Array, adjoint: bool) -> Array:
+        if self._stand_in is not None:
+            return self._stand_in._solve_band(B, adjoint)
         if adjoint == self._wide:
             return self._solve_triangle(self._q.rmatvec(B))[0]
         return self._q.matvec(self._solve_triangle(B, trans="C")[0])
@@ -143,6 +160,8 @@ class BandQR(BandFactorization, kind="structured.band_qr"):
         return int(np.count_nonzero(self._work))
 
     def _logdet(self) -> LogDeterminant:
+        if self._stand_in is not None:
+            return self._stand_in._logdet()
         tau = self._tau[self._tau != 0]  # I - τ·v·vᴴ has the determinant -τ/τ̄
         return log_product(self._triangle[-1], np.prod(-tau / tau.conj()))
 

@@ -1,7 +1,6 @@
 """The factorizations of band, periodic and semiseparable matrices, as the front doors call them."""
 
 import contextlib
-from typing import Any
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from operators.forms.convert import as_csr
 from operators.forms.symmetry import is_hermitian
 from operators.structured.periodic import Periodic
 from operators.structured.semiseparable import BandSemiseparable
+from operators.types import VectorLike
 
 _PERIODIC_LU = {None: PeriodicLU, "partial": PeriodicLU, "odd_even": OddEven, "rank_one": RankOne}
 
@@ -42,9 +42,9 @@ def ldl(A: Form, *, hermitian: bool | None = None) -> Factorization:
         with contextlib.suppress(NotPositiveDefiniteError):
             if is_hermitian(A):
                 return PeriodicLDL(A, cholesky=False)
-    from decomp.sparse import dispatch as entry
+    from decomp.sparse import dispatch as sparse
 
-    return entry.ldl(as_csr(A), hermitian=hermitian)
+    return sparse.ldl(as_csr(A), hermitian=hermitian)
 
 
 def lu(A: Form, *, method: str | None = None) -> Factorization:
@@ -65,16 +65,30 @@ def qr(A: Form, *, method: str | None = None) -> Factorization:
     return TwoSidedFactors(A, orthogonal=True) if isinstance(A, BandSemiseparable) else BandQR(A)
 
 
-def lstsq(A: Form, b: Any, *, rtol: float | None = None) -> LeastSquares:
+def _plainly_of_full_rank(A: Form, rtol: float | None) -> Factorization | None:
+    """Factors that solve least-squares problems, unless the rank is in doubt."""
+    doubt = max(10 * as_tolerance(rtol or 0, "rtol"), float(np.finfo(A.dtype).eps) ** 0.75)
+    factor = qr(A)
+    if factor.condition() * doubt < 1:
+        return factor
+    if rtol is not None or not factor._sizes.uneven:
+        return None
+    if isinstance(factor, BandQR) and not factor._invertible:
+        return factor if factor._scaled_condition * doubt < 1 else None
+    return factor if factor._least_condition() * doubt < 1 else None
+
+
+def lstsq(A: Form, b: VectorLike, *, rtol: float | None = None) -> LeastSquares:
     """By `qr` where the rank is plainly full, and otherwise by a method that finds the rank."""
     b = as_vectors(b, A.shape[0], "b")
-    eps = float(np.finfo(A.dtype).eps)
-    doubt = max(10 * as_tolerance(rtol or 0, "rtol"), eps**0.75)
     with contextlib.suppress(SingularMatrixError):
-        factor = qr(A)
-        if factor.condition() * doubt < 1:
+        if (factor := _plainly_of_full_rank(A, rtol)) is not None:
             x = factor.solve(b)
             return LeastSquares(x, np.hypot.reduce(np.abs(b - A @ x), axis=0), min(A.shape))
-    from decomp.choice import lstsq as general
+    if isinstance(A, BandSemiseparable):
+        from decomp.dense import dispatch as dense
 
-    return general(A.toarray() if isinstance(A, BandSemiseparable) else as_csr(A), b, rtol=rtol)
+        return dense.lstsq(A, b, rtol=rtol)
+    from decomp.sparse import dispatch as sparse
+
+    return sparse.lstsq(as_csr(A), b, rtol=rtol)

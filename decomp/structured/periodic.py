@@ -10,13 +10,13 @@ from decomp.factorization import Factorization
 from decomp.results import Inertia, LogDeterminant, inertia_of, log_product
 from decomp.structured.band import not_definite
 from decomp.structured.hermitian import require_hermitian
-from decomp.structured.pivoted import pivoted_factors, reordered
+from decomp.structured.pivoted import pivoted_factors, reordered, unscale_multipliers
 from operators.algebra.chain import Chain
 from operators.core.form import Form
 from operators.forms.band import Band
 from operators.forms.diagonal import Diagonal
 from operators.forms.triangular import Triangular
-from operators.runtime.jit import kernel, scalar_kernel
+from operators.runtime.jit import scalar_kernel
 from operators.structured.periodic import Periodic
 from operators.structured.periodic_lu import FoldedLU, factor_folded, fold_order, size
 from operators.types import Array
@@ -31,30 +31,26 @@ def each_column(solve: Callable[[Array], None], B: Array) -> Array:
     return B
 
 
-@kernel
-def _largest_row_sum(diag: Array, lower: Array, upper: Array) -> float:
-    largest, before = 0.0, abs(lower[-1])
-    for i in range(len(diag)):
-        largest, before = max(largest, before + abs(diag[i]) + abs(upper[i])), abs(lower[i])
-    return largest
-
-
 class PeriodicFactorization(Factorization):
     """A factorization whose matrix is a `Periodic`."""
 
     def _own(self, A: Form) -> Form:
         return Periodic.from_matrix(A)
 
-    def _norm(self, adjoint: bool) -> float:
-        diag, lower, upper = self._matrix._entries()
-        return _largest_row_sum(diag, *((upper, lower) if adjoint else (lower, upper)))
-
 
 class PeriodicLU(PeriodicFactorization, kind="structured.periodic_lu"):
     """``P L U`` of the matrix folded to five diagonals, in 7n numbers; it is always stable."""
 
     def _factor(self, A: Periodic) -> None:
-        self._steps = factor_folded(*A._entries())
+        diag, lower, upper = A._entries()
+        if not self._sizes.mislead_pivoting(A.dtype):
+            self._steps = factor_folded(diag, lower, upper)
+            return
+        rows, n = self._equilibration[0], len(diag)
+        swaps, L, U = self._steps = factor_folded(
+            rows * diag, np.roll(rows, -1) * lower, rows * upper
+        )
+        U /= unscale_multipliers(np.arange(n) + swaps, L, rows[fold_order(n)])[:, None]
 
     def _solve(self, B: Array, adjoint: bool) -> Array:
         return each_column(lambda x: self._steps.solve(x, adjoint), B)

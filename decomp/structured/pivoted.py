@@ -22,6 +22,25 @@ def _follow_rows(pivots: Array, final: Array, rows: Array) -> None:
         final[k], final[pivots[k]] = final[pivots[k]], final[k]
 
 
+@kernel
+def _unscale(pivots: Array, multipliers: Array, scales: Array) -> None:
+    n, width = multipliers.shape
+    for k in range(n):
+        scales[k], scales[pivots[k]] = scales[pivots[k]], scales[k]
+        for r in range(min(width, n - 1 - k)):
+            multipliers[k, r] *= scales[k] / scales[k + 1 + r]
+
+
+def unscale_multipliers(pivots: Array, multipliers: Array, scales: Array) -> Array:
+    """Turn the multipliers of ``scales[:, None] * A`` into those of A, with the same swaps.
+
+    Returns what each row of U must be divided by.
+    """
+    scales = scales.copy()
+    _unscale(pivots.astype(np.intp), multipliers, scales)
+    return scales
+
+
 def pivoted_factors(pivots: Array, multipliers: Array, U: Band) -> list[Form]:
     """P, L and U, where step k swapped in row ``pivots[k]`` and then used ``multipliers[k]``."""
     n = len(pivots)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from decomp.scaling import equilibrate, sizes_of, symmetric_scales
 from decomp.structured.ring import Ring
 from operators.core.checks import as_numbers
 from operators.runtime.jit import scalar_kernel
@@ -147,6 +148,15 @@ class Counter:
         return high if badness is None else np.sort(high[np.argsort(badness(high))[:k]])
 
 
+def _count_scaled(A: Periodic, x: float) -> int:
+    """The count from an equilibrated A - x·I, which has the same inertia."""
+    diag, lower, _ = A._entries()
+    shifted = Periodic(diag.real.astype(np.float64) - x, lower)
+    s = symmetric_scales(*equilibrate(shifted, sizes_of(shifted)))
+    ring = Ring.from_entries(s * shifted.diagonal() * s, s * lower * np.roll(s, -1))
+    return int(Counter(ring)(np.zeros(1))[0])
+
+
 def sturm_count(A: Periodic, x: Any) -> Any:
     """The number of eigenvalues of a Hermitian periodic matrix that are at most `x`.
 
@@ -179,6 +189,9 @@ def sturm_count(A: Periodic, x: Any) -> Any:
     if shifts.dtype.kind == "c" or np.isnan(shifts).any():
         raise ValueError(f"x must be real and not NaN, got {x!r}")
     ring = Ring.from_matrix(A, "sturm_count")
-    shifts = np.clip(shifts.astype(np.float64), -ring.scale, ring.scale) / ring.scale
-    counts = Counter(ring)(shifts.ravel()).reshape(shifts.shape)
+    shifts = np.clip(shifts.astype(np.float64), -ring.scale, ring.scale)
+    if sizes_of(A).mislead_pivoting(A.dtype):  # the ring's count would round away the small rows
+        counts = np.array([_count_scaled(A, x) for x in shifts.flat], np.intp).reshape(shifts.shape)
+    else:
+        counts = Counter(ring)(shifts.ravel() / ring.scale).reshape(shifts.shape)
     return counts if counts.ndim else int(counts)

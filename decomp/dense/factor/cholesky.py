@@ -64,7 +64,19 @@ class Cholesky(RankRevealing, kind="dense.cholesky"):
         size = entries.largest(a.diagonal())
         negligible = entries.rank_tolerance(self._rtol, a) * size
         self._packed, self._order, self.rank = pivoted_factor(a, negligible)
+        if self.rank < len(a) and self._rtol is None and self._is_definite_when_scaled(a):
+            self._packed, self._order, self.rank = pivoted_factor(a, 0.0)
         self._require_small_remainder(a, negligible + 10 * entries.rank_tolerance(None, a) * size)
+
+    def _is_definite_when_scaled(self, a: np.ndarray) -> bool:
+        """Whether only the sizes of the rows made some pivots look negligible."""
+        diagonal = a.diagonal().real
+        if not (self._sizes.uneven and diagonal.min() > 0):
+            return False
+        roots = np.sqrt(diagonal)
+        with np.errstate(over="ignore"):
+            level = a / roots / roots[:, None]
+        return pivoted_factor(level, entries.rank_tolerance(None, a))[2] == len(a)
 
     def _require_small_remainder(self, a: np.ndarray, allowed: float) -> None:
         """Pivoting stops where no positive pivot is left, also if negative ones are."""

@@ -8,6 +8,7 @@ from decomp.dense import entries
 from decomp.dense.elimination import check_growth, eliminate, position_of_largest, swap
 from decomp.dense.factor.congruence import Congruence, Parts
 from decomp.dense.lapack import WORK, call, integers
+from decomp.scaling import symmetric_scales
 from operators.core.form import Form
 from operators.errors import SingularMatrixError
 from operators.forms.diagonal import Diagonal
@@ -55,6 +56,18 @@ class LDL(Congruence, kind="dense.ldl"):
     """``A = P L D Lᴴ Pᵀ``, or with Lᵀ if A is complex symmetric."""
 
     def _reduce(self, a: np.ndarray) -> Parts:
+        if not self._sizes.mislead_pivoting(a.dtype):
+            return self._eliminate(a)
+        # The pivots are chosen in the equilibrated matrix, but the factors are those of `a`.
+        s = symmetric_scales(*self._equilibration)
+        packed, order, diagonal, below = self._eliminate(s[:, None] * a * s)
+        s = s[order]
+        diagonal, below = diagonal / s / s, below / s[1:] / s[:-1]
+        return Parts(
+            np.asfortranarray(np.tril(packed, -1) * (s / s[:, None])), order, diagonal, below
+        )
+
+    def _eliminate(self, a: np.ndarray) -> Parts:
         if self.method == "bunch_kaufman":
             return _with_blocks(a, self.hermitian)
         return _with_diagonal(a, self.method == "diagonal")

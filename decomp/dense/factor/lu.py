@@ -1,12 +1,13 @@
 """LU and LDU with every kind of pivoting, for any shape and rank."""
 
+import contextlib
 import functools
 from typing import Any
 
 import numpy as np
 
 from decomp.dense import entries
-from decomp.dense.base import RankRevealing, unpermuted
+from decomp.dense.base import DenseFactorization, RankRevealing, unpermuted
 from decomp.dense.elimination import check_growth, eliminate, position_of_largest, swap
 from decomp.dense.kernels import eliminate_subdiagonal
 from decomp.dense.lapack import call, integers
@@ -79,7 +80,8 @@ def _of_hessenberg(a: np.ndarray, rtol: float) -> Packed:
     return entries.fortran_copy(packed), rows, np.arange(a.shape[1]), min(a.shape)
 
 
-def _by_lapack(a: np.ndarray) -> Packed:
+def by_partial_pivoting(a: np.ndarray) -> Packed:
+    """LAPACK's elimination."""
     a, swaps = entries.fortran_copy(a), integers(min(a.shape))
     first_zero = call("getrf", *a.shape, a, swaps)
     rows = list(range(len(a)))
@@ -102,24 +104,45 @@ class LU(RankRevealing, kind="dense.lu"):
         return self._rtol is not None or self.method in ("rook", "complete")
 
     def _factor(self, A: Full) -> None:
-        a, method = A.data, self.method
-        reveal = self._reveals_rank
-        rtol = entries.rank_tolerance(self._rtol, a)
+        a = A.data
         with np.errstate(all="ignore"):
-            if method == "partial" and not reveal:
-                packed = _by_lapack(a)
-            elif method == "hessenberg":
-                entries.require_hessenberg(a)
-                packed = _of_hessenberg(a, rtol if reveal else 0.0)
+            if not self._reveals_rank and self._sizes.mislead_pivoting(a.dtype):
+                packed = self._eliminate_scaled(a)
             else:
-                packed = _by_elimination(a, method, rtol if reveal else 0.0)
-            if packed[3] < min(a.shape) and not reveal:
-                packed = self._without_full_rank(packed, a, rtol)
+                packed = self._eliminate(a)
+                if packed[3] < min(a.shape) and self._rtol is None and self._sizes.uneven:
+                    scaled = self._eliminate_scaled(a)  # a small row is no sign of dependence
+                    packed = scaled if scaled[3] == min(a.shape) else packed
         self._packed, self._rows, self._columns, self.rank = packed
+
+    def _eliminate(self, a: np.ndarray) -> Packed:
+        method, reveal = self.method, self._reveals_rank
+        rtol = entries.rank_tolerance(self._rtol, a)
+        if method == "partial" and not reveal:
+            packed = by_partial_pivoting(a)
+        elif method == "hessenberg":
+            entries.require_hessenberg(a)
+            packed = _of_hessenberg(a, rtol if reveal else 0.0)
+        else:
+            packed = _by_elimination(a, method, rtol if reveal else 0.0)
+        if packed[3] < min(a.shape) and not reveal:
+            packed = self._without_full_rank(packed, a, rtol)
         if method == "unpivoted":
-            lower, upper = np.tril(self._packed, -1), np.triu(self._packed)
-            growth = entries.largest(lower) * entries.largest(upper)
+            growth = entries.largest(np.tril(packed[0], -1)) * entries.largest(np.triu(packed[0]))
             check_growth(growth, entries.largest(a), a.dtype, "method='partial'")
+        return packed
+
+    def _eliminate_scaled(self, a: np.ndarray) -> Packed:
+        """The factors of `a` itself, with the pivots that suit it once it is equilibrated."""
+        if self.method == "hessenberg":
+            entries.require_hessenberg(a)  # so that the error quotes the user's entry
+        r, c = self._equilibration
+        packed, rows, columns, rank = self._eliminate(r[:, None] * a * c)
+        r, c, k = r[rows, None], c[columns], min(a.shape)
+        undo = 1 / r / c
+        undo[:, :k] = np.where(np.tri(len(a), k, -1, bool), r[:k, 0] / r, undo[:, :k])
+        packed *= undo
+        return packed, rows, columns, rank
 
     def _without_full_rank(self, packed: Packed, a: np.ndarray, rtol: float) -> Packed:
         if a.shape[0] != a.shape[1]:
@@ -187,6 +210,14 @@ class LU(RankRevealing, kind="dense.lu"):
     def _logdet(self) -> LogDeterminant:
         sign = permutation_sign(self._rows) * permutation_sign(self._columns)
         return log_product(self._packed.diagonal() * self._invertible, sign)
+
+
+def stand_in_for(factor: DenseFactorization) -> LU | None:
+    """LU of a square matrix that rotations or reflections spoil, by mixing rows of unlike size."""
+    if factor.shape[0] == factor.shape[1] and factor._sizes.mislead_pivoting(factor.dtype):
+        with contextlib.suppress(SingularMatrixError):
+            return LU(factor._matrix, None, None)
+    return None
 
 
 class LDU(LU, kind="dense.ldu"):

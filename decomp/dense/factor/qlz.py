@@ -16,7 +16,9 @@ class QLZ(QR, kind="dense.qlz"):
 
     # LAPACK's triangle is upper. Reversing its rows and columns makes it lower.
 
-    def __init__(self, A: Form, rtol: float | None) -> None:
+    def __init__(self, A: Form, rtol: float | None, rounding: float | None = None) -> None:
+        if rounding is not None:
+            self._rounding = rounding
         super().__init__(A, "pivoted", rtol)
 
     @functools.cached_property

@@ -1,15 +1,20 @@
 """QR of a matrix of any shape, and with column pivoting of any rank."""
 
+import copy
 import functools
 
 import numpy as np
 
 from decomp.dense import entries
 from decomp.dense.base import RankRevealing, determinant_sign, unpermuted
+from decomp.dense.factor.graded import GradedTrapezoid
+from decomp.dense.factor.householder import by_householder, by_sorted_rows, reflections_multiplied
+from decomp.dense.factor.lu import LU, stand_in_for
 from decomp.dense.factor.orthogonalization import by_givens, by_gram_schmidt
-from decomp.dense.lapack import WORK, adjoint_letter, call, integers
+from decomp.dense.lapack import WORK, adjoint_letter, call
 from decomp.dense.trapezoid import Trapezoid
 from decomp.results import LogDeterminant, log_product, permutation_sign
+from decomp.scaling import powers_of_two, reciprocals
 from operators.algebra.chain import Chain
 from operators.core.checks import require_choice
 from operators.core.form import Form
@@ -27,31 +32,14 @@ METHODS = (
 )
 
 
-def by_householder(a: np.ndarray, pivoting: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """R with the reflections beneath it, their scalar factors, and the order of the columns."""
-    packed, tau, n = entries.fortran_copy(a), np.zeros(min(a.shape), a.dtype), a.shape[1]
-    if not (pivoting and a.size):
-        if a.size:
-            call("geqrf", *a.shape, packed, tau, WORK)
-        return packed, tau, np.arange(n)
-    order = integers(n)
-    real_work = [np.empty(2 * n, a.real.dtype)] if a.dtype.kind == "c" else []
-    call("geqp3", *a.shape, packed, order, tau, WORK, *real_work)
-    return packed, tau, order.astype(np.intp) - 1
-
-
-def reflections_multiplied(packed: np.ndarray, tau: np.ndarray) -> np.ndarray:
-    """The Q of `by_householder`, with a column for each reflection."""
-    q = np.array(packed[:, : len(tau)], order="F")
-    if q.size:
-        call("ungqr", *q.shape, len(tau), q, tau, WORK)
-    return q
+_HEAVY = 1e5  # rows this much larger than others cost those as many digits, unless they go first
 
 
 class QR(RankRevealing, kind="dense.qr"):
     """``A = Q R P``, where Q has min(m, n) columns. Only pivoting finds a smaller `rank`."""
 
     _instead = "decomp.qr or decomp.lstsq on the sparse matrix with no method=, or krylov.lsmr"
+    _rounding: float | None = None  # the default `rtol`, for entries that had a lower precision
 
     def __init__(self, A: Form, method: str | None, rtol: float | None) -> None:
         default = "householder" if rtol is None else "pivoted"
@@ -66,7 +54,37 @@ class QR(RankRevealing, kind="dense.qr"):
         return self.method.startswith("pivoted")
 
     def _factor(self, A: Full) -> None:
-        a, rtol = A.data, entries.rank_tolerance(self._rtol, A.data)
+        a, most = A.data, min(A.shape)
+        self._triangularize(a)
+        if self.rank == most or self._rtol is not None or not self._sizes.uneven:
+            return
+        # A small column or row is no sign of dependence, so the rank is judged again.
+        plain, scales = copy.copy(self), self._column_scales
+        self._triangularize(a * scales)
+        self._packed = np.where(
+            np.tri(*self._packed.shape, -1, bool), self._packed, self._packed / scales[self._order]
+        ).copy(order="F")
+        rank, pivots = self.rank, np.abs(plain._packed.diagonal())
+        if rank < most and self._has_full_rank_when_equilibrated(a):
+            rank = most
+        # The first order, in which the pivots descend, stays unless it takes noise for a pivot.
+        level = (pivots * scales[plain._order[:most]])[:rank]
+        sound = rank > self.rank or rank == a.shape[1] or self._rank_of(np.diag(level)) == rank
+        if rank <= plain.rank or (sound and level.all()):
+            vars(self).update(vars(plain), rank=max(rank, plain.rank))
+
+    def _has_full_rank_when_equilibrated(self, a: np.ndarray) -> bool:
+        if (square := stand_in_for(self)) is not None:
+            return 100 * entries.rank_tolerance(self._rounding, a) * square._least_condition() < 1
+        rows, columns = self._equilibration
+        return self._rank_of(by_householder(rows[:, None] * a * columns, True)[0]) == min(a.shape)
+
+    def _rank_of(self, R: np.ndarray) -> int:
+        pivots, given = np.abs(R.diagonal()), self._rounding if self._rtol is None else self._rtol
+        rtol = entries.rank_tolerance(given, self._matrix.data)
+        return int((np.minimum.accumulate(pivots) > rtol * entries.largest(pivots)).sum())
+
+    def _triangularize(self, a: np.ndarray) -> None:
         # Q is held either as reflections, in _packed and _tau, or as _columns.
         self._tau: np.ndarray | None = None
         if self.method == "hessenberg":
@@ -76,11 +94,20 @@ class QR(RankRevealing, kind="dense.qr"):
             self._columns, self._packed, self._order = by_givens(a, self._pivoting, len(a))
         elif self.method.endswith("gram_schmidt"):
             self._columns, self._packed, self._order = by_gram_schmidt(a, self._pivoting)
+        elif self._sizes.greatest_row > _HEAVY * self._sizes.least_row:
+            self._columns, self._packed, self._order = by_sorted_rows(a, self._pivoting)
         else:
             self._packed, self._tau, self._order = by_householder(a, self._pivoting)
-        pivots = np.abs(self._packed.diagonal())
-        kept = np.minimum.accumulate(pivots) > rtol * entries.largest(pivots)
-        self.rank = int(kept.sum()) if self._pivoting else len(pivots)
+        self.rank = self._rank_of(self._packed) if self._pivoting else min(a.shape)
+
+    @functools.cached_property
+    def _column_scales(self) -> np.ndarray:
+        norms = entries.column_norms(self._matrix.data).astype(np.float64)
+        return powers_of_two(reciprocals(norms / (norms.max() or 1)), self.dtype)
+
+    @functools.cached_property
+    def _stand_in(self) -> LU | None:
+        return stand_in_for(self) if self._invertible else None
 
     def _explicit(self, count: int) -> np.ndarray:
         if self._tau is None:
@@ -129,19 +156,35 @@ class QR(RankRevealing, kind="dense.qr"):
         call("unmqr", "L", letter, *Y.shape, self.rank, reflections, self._tau, Y, *work)
         return Y[: self.rank] if adjoint else Y
 
+    @functools.cached_property
+    def _shortest(self) -> Trapezoid | GradedTrapezoid:
+        """What solves with the first `rank` rows of R."""
+        if self._pivoting and 0 < self.rank < self.shape[1] and self._sizes.uneven_columns:
+            R = np.triu(self._packed[: self.rank])
+            return GradedTrapezoid(
+                R,
+                self._column_scales[self._order],
+                entries.rank_tolerance(self._rounding, self._matrix.data),
+            )
+        return self._upper
+
     def _solve(self, B: np.ndarray, adjoint: bool) -> np.ndarray:
+        if self._stand_in is not None:
+            return self._stand_in._solve(B, adjoint)
         if not self._invertible:
-            self._upper.warn_if_deficient(self._pivoting)
+            self._shortest.warn_if_deficient(self._pivoting)
         if adjoint:
-            return self._apply_q(self._upper.solve(B[self._order], True), False)
-        return unpermuted(self._upper.solve(self._apply_q(B, True), False), self._order)
+            return self._apply_q(self._shortest.solve(B[self._order], True), False)
+        return unpermuted(self._shortest.solve(self._apply_q(B, True), False), self._order)
 
     def _null_space(self) -> np.ndarray:
         if not self._invertible or not self._pivoting:
-            self._upper.warn_if_deficient(self._pivoting)
-        return unpermuted(self._upper.null_space(), self._order)
+            self._shortest.warn_if_deficient(self._pivoting)
+        return unpermuted(self._shortest.null_space(), self._order)
 
     def _logdet(self) -> LogDeterminant:
+        if self._stand_in is not None:
+            return self._stand_in._logdet()
         if self._tau is None:
             sign = determinant_sign(self._columns)
         else:

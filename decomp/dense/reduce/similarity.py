@@ -6,7 +6,7 @@ import numpy as np
 
 from decomp.dense import entries
 from decomp.dense.base import DenseFactorization
-from decomp.dense.factor.lu import LU
+from decomp.dense.factor.lu import LU, stand_in_for
 from decomp.results import LogDeterminant
 from operators.algebra.chain import Chain
 from operators.core.form import Form
@@ -45,11 +45,17 @@ class Similarity(DenseFactorization):
     def _middle_factors(self) -> LU:
         return LU(entries.full(self._middle.toarray().astype(self.dtype)), "hessenberg", 0.0)
 
+    @functools.cached_property
+    def _stand_in(self) -> LU | None:
+        return stand_in_for(self)
+
     @property
     def _invertible(self) -> bool:
-        return self._middle_factors._invertible
+        return self._stand_in is not None or self._middle_factors._invertible
 
     def _solve(self, B: np.ndarray, adjoint: bool) -> np.ndarray:
+        if self._stand_in is not None:
+            return self._stand_in._solve(B, adjoint)
         if not self._invertible:
             raise SingularMatrixError("the matrix is singular; use decomp.lstsq")
         if adjoint:
@@ -57,4 +63,4 @@ class Similarity(DenseFactorization):
         return self.Q.matvec(self._middle_factors._solve(self.Q_inverse.matvec(B), False))
 
     def _logdet(self) -> LogDeterminant:
-        return self._middle_factors.logdet()
+        return (self._stand_in or self._middle_factors).logdet()

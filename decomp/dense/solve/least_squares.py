@@ -9,6 +9,7 @@ from decomp.dense.entries import column_norms, dense_copy, full, rank_tolerance
 from decomp.dense.factor.qlz import QLZ
 from decomp.dense.spectral.svd import svd
 from decomp.results import LeastSquares
+from decomp.scaling import sizes_of
 from operators.core.checks import as_vectors, require_choice
 from operators.core.form import Form
 from operators.forms.convert import as_operator
@@ -18,7 +19,10 @@ METHODS = ("qlz", "svd")
 
 def _factored(A: Form, method: str | None, rtol: float | None) -> RankRevealing:
     require_choice("qlz" if method is None else method, METHODS, "method")
-    return svd(A, rtol=rtol) if method == "svd" else QLZ(A, rtol)
+    if method != "svd":
+        return QLZ(A, rtol)
+    factor = svd(A, rtol=rtol)
+    return factor if factor._truer_rank is None else factor._truer_rank
 
 
 def lstsq(A: Form, b: Any, *, method: str | None = None, rtol: float | None = None) -> LeastSquares:
@@ -27,9 +31,13 @@ def lstsq(A: Form, b: Any, *, method: str | None = None, rtol: float | None = No
     if np.finfo(b.dtype).eps < np.finfo(A.dtype).eps:
         # The rank is a matter of A's own precision, but the answer is due in that of b.
         a = dense_copy(A, QLZ._instead, 6)
-        rtol = rank_tolerance(rtol, a)
         A = full(a.astype(np.promote_types(a.dtype, np.float64)))
-    factor = _factored(A, method, rtol)
+        if rtol is None and sizes_of(A).uneven:
+            factor: RankRevealing = QLZ(A, None, rank_tolerance(None, a))
+        else:
+            factor = _factored(A, method, rank_tolerance(rtol, a))
+    else:
+        factor = _factored(A, method, rtol)
     x = factor.solve(b)
     m, n = A.shape
     modest = n * (n - factor.rank) <= max(4 * m * n, 1 << 24)

@@ -11,6 +11,7 @@ from decomp.choice import ldl
 from decomp.dense import entries
 from decomp.dense.selection import as_index, as_interval
 from decomp.results import Inertia
+from decomp.scaling import UNEVEN
 from operators.core.checks import as_tolerance, require_square
 from operators.errors import NoEntriesError, NotPositiveDefiniteError
 from operators.forms.convert import as_csr, as_operator
@@ -108,6 +109,9 @@ def eigenvalue_bounds(
     rtol, pencil = as_tolerance(rtol, "rtol"), _Pencil(A, B, "eigenvalue_bounds")
     first, last = as_index(index, pencil.n)
     size = float(abs(pencil.a).max()) / entries.largest(pencil.b.diagonal()) or 1.0
+    # A penalty must not set the resolution for the eigenvalues of the other rows.
+    rows = np.asarray(abs(pencil.a).sum(axis=1)) / np.abs(pencil.b.diagonal())
+    size = min(size, UNEVEN * float(rows[rows > 0].min(initial=np.inf)))
     eps = float(np.finfo(np.result_type(pencil.a.dtype, pencil.b.dtype)).eps)
 
     def bracket(position: int) -> tuple[float, float]:

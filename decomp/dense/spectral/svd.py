@@ -14,6 +14,7 @@ from decomp.results import LogDeterminant, log_product
 from operators.algebra.chain import Chain
 from operators.core.checks import require_choice
 from operators.core.form import Form
+from operators.errors import AccuracyWarning, warn
 from operators.forms.convert import as_operator
 from operators.forms.diagonal import Diagonal
 from operators.forms.full import Full
@@ -90,7 +91,26 @@ class SVD(RankRevealing, kind="dense.svd"):
     def nnz(self) -> int:
         return len(self.values) * (1 + self._vectors * sum(self.shape))
 
+    @functools.cached_property
+    def _truer_rank(self) -> QLZ | None:
+        """Factors of a higher rank, if values were cut off only because of the scaling."""
+        whole = self._rtol is None and len(self.values) == min(self.shape)
+        if whole and self.rank < len(self.values) and self._sizes.uneven:
+            factor = QLZ(self._matrix, None)
+            if factor.rank > max(
+                self.rank, QLZ(self._matrix, entries.rank_tolerance(None, self._matrix.data)).rank
+            ):
+                return factor
+        return None
+
     def _solve(self, B: np.ndarray, adjoint: bool) -> np.ndarray:
+        if self._truer_rank is not None:
+            warn(
+                f"this solve keeps {self.rank} singular values, but the matrix has rank "
+                f"{self._truer_rank.rank} once its rows and columns are scaled; use decomp.lstsq, "
+                "or give rtol= if the truncation is meant",
+                AccuracyWarning,
+            )
         first, last = self.vectors[::-1] if adjoint else self.vectors
         components = (first[:, : self.rank].T @ B.conj()).conj()
         return last[:, : self.rank] @ (components / self.values[: self.rank, None])
