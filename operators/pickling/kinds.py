@@ -123,7 +123,7 @@ KINDS = {
     "result.elasticity": "operators.Elasticity",
     "result.saddle_point": "operators.SaddlePoint",
     "result.superlu": "krylov.compat.LU",
-    "study.problem": "krylov.study.Problem",
+    "study.problem": "krylov.study.ProblemSummary",
     "study.trace": "krylov.study.Trace",
     "study.standing": "krylov.study.Standing",
 }

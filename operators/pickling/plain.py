@@ -79,9 +79,11 @@ def _recipe(form: Any) -> tuple[str, tuple[object, ...]]:
 
 def _public_name(function: FunctionType) -> str | None:
     package = (function.__module__ or "").partition(".")[0]
-    if package in PACKAGES and getattr(sys.modules[package], function.__name__, None) is function:
-        return f"{package}.{function.__name__}"
-    return None
+    if package not in PACKAGES:
+        return None
+    published = getattr(sys.modules[package], function.__name__, None)
+    same = function is published or function is getattr(published, "__wrapped__", None)
+    return f"{package}.{function.__name__}" if same else None
 
 
 def _pickles_itself(cls: type) -> bool:

@@ -1,6 +1,7 @@
 """What users have stored must open whole. Never write the fixtures again."""
 
 import importlib
+import inspect
 import lzma
 import pickle
 import subprocess
@@ -53,6 +54,8 @@ def assert_holds(found, wanted):
             assert_holds(*pair)
     elif isinstance(found, krylov.operators.Form):
         assert_allclose(found.toarray(), wanted, atol=1e-13)
+    elif isinstance(wanted, str):
+        assert found == wanted
     elif wanted is not None:
         assert_equal(found, wanted)
 
@@ -79,7 +82,7 @@ def test_released_results_still_work():
 
 def test_public_names_pickled_by_the_release_are_todays():
     for name, data in RELEASE["names"].items():
-        assert pickle.loads(data) is public(name)
+        assert inspect.unwrap(pickle.loads(data)) is inspect.unwrap(public(name))
 
 
 def test_every_released_name_resolves_and_no_other():
