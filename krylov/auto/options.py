@@ -20,10 +20,11 @@ def require_options(
         return
     require_choice(method, (*AUTOMATIC, *FACTORIZATIONS, *METHODS), "method")
     own = _options_of(method)
-    if all(word in own for word in options):
+    options = [word for word in options if word not in (*own, *_left_to_driver(method))]
+    if not options:
         return
     names = [name for name in keywords_of(entry) if name != "warm_start" or who == "Solver"]
-    if unknown := [word for word in options if word not in (*names, *own)]:
+    if unknown := [word for word in options if word not in names]:
         if not _takes_M(method):
             names.remove("M")
         names += [name for name in own if name not in names]
@@ -36,6 +37,13 @@ def _options_of(method: str) -> list[str]:
     if method in FACTORIZATIONS:
         return keywords_of(getattr(decomp, method))[1:]
     return [parameter.name for parameter in own_options(METHODS[method])]
+
+
+def _left_to_driver(method: str) -> tuple[str, ...]:
+    """What the driver takes even for a method that does not list it."""
+    if method not in METHODS:
+        return ()
+    return ("side", "damp") if METHODS[method].least_squares else ("side",)
 
 
 def _takes_M(method: str) -> bool:

@@ -6,11 +6,11 @@ from collections.abc import Collection
 # Our names, the likeliest first, and the words of SciPy, PETSc, SLEPc, MATLAB and others for them.
 _WORDS = {
     "rtol drop_tol": "tol tolerance reltol relative_tolerance eps epsilon btol rcond cond",
-    "atol": "abstol absolute_tolerance",
+    "atol": "atol abstol absolute_tolerance",
     "maxiter": "maxit maxits maxiters max_iterations itmax iter_lim niter nit iters iterations "
     "num_iterations max_steps steps max_matvecs",
     "preconditioner preconditioners M": "precond preconditioner preconditioners prec pre pc "
-    "pc_type P Pl Pr M1 M2 psolve",
+    "pc_type P Pl Pr M M1 M2 psolve",
     "M B": "mass mass_matrix B M",
     "x0 v0": "x0 xo v0 X guess initial_guess initial init x_init start start_vector initial_space",
     "b": "rhs right_hand_side",

@@ -106,7 +106,13 @@ def test_no_name_is_suggested_that_would_fail_or_mean_something_else():
     assert suggestion(krylov.jacobi, A, b, precond="ic") is None
     assert suggestion(krylov.solve, A, b, method="lu", precond="ic") is None
     assert suggestion(krylov.solve, A, b, method="sor", precond="ic") is None
+    assert suggestion(krylov.Solver(A).solve, b, atol=1e-6) is None
     assert "it takes A, b, M, x0" in message_of(krylov.cg, A, b, colour=1)
+
+
+def test_solve_takes_side_for_any_iterative_method():
+    for method in ("lsqr", "ssor"):
+        np.testing.assert_allclose(krylov.solve(A, b, method=method, side="right").x, x, atol=1e-5)
 
 
 def test_a_keyword_of_another_place_is_sent_there():
