@@ -14,7 +14,6 @@ from decomp.refinement import STEPS, System, UnevenSystem
 from decomp.results import LogDeterminant
 from decomp.scaling import Sizes, equilibrate, moduli, sizes_of
 from operators.algebra.chain import Chain
-from operators.algebra.inverse import Inverse
 from operators.core.checks import all_finite, as_count, as_vectors, require_choice, require_square
 from operators.core.composite import Composite
 from operators.core.form import Form
@@ -23,6 +22,7 @@ from operators.forms.band import Band
 from operators.forms.convert import as_operator
 from operators.forms.csr import CSR
 from operators.forms.full import Full
+from operators.forms.inverse import Inverse
 from operators.types import MatrixLike, VectorLike
 
 

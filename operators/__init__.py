@@ -9,7 +9,6 @@ if TYPE_CHECKING:
     from operators import gallery
     from operators.algebra.block import Block
     from operators.algebra.chain import Chain
-    from operators.algebra.inverse import Inverse
     from operators.algebra.sums import Shifted, Sum
     from operators.core.form import Form
     from operators.distributed.matrix import DistributedCSR
@@ -27,6 +26,7 @@ if TYPE_CHECKING:
     from operators.forms.csr import CSR
     from operators.forms.diagonal import Diagonal, Identity
     from operators.forms.full import Full
+    from operators.forms.inverse import Inverse
     from operators.forms.matrix_free import MatrixFree
     from operators.forms.orthogonal import Orthogonal
     from operators.forms.permutation import Permutation

@@ -24,6 +24,7 @@ __all__ = [
     "PreconditionerLike",
     "Product",
     "Scalar",
+    "ScalarLike",
     "Shape",
     "VectorLike",
 ]
@@ -33,6 +34,9 @@ Shape: TypeAlias = tuple[int, int]
 
 Scalar: TypeAlias = float | complex
 """One entry of a matrix or a vector."""
+
+ScalarLike: TypeAlias = Scalar | np.number
+"""A number as a user passes it: a shift or a factor."""
 
 Product: TypeAlias = Callable[[Array, Array], object]
 """``product(x, out)`` overwrites `out`."""
@@ -60,9 +64,15 @@ VectorLike: TypeAlias = ArrayLike | SparseMatrix
 """A vector, or a block of columns."""
 
 MatrixLike: TypeAlias = (
-    Operator | SparseMatrix | LinearMap | Factors | Callable[[Array], ArrayLike] | ArrayLike
+    Operator
+    | SparseMatrix
+    | LinearMap
+    | Factors
+    | Callable[[Array], ArrayLike]
+    | Product
+    | ArrayLike
 )
 """Whatever `as_operator` accepts."""
 
-PreconditionerLike: TypeAlias = MatrixLike | str | Callable[..., Operator | Factors]
+PreconditionerLike: TypeAlias = MatrixLike | str | Callable[..., MatrixLike]
 """An approximate inverse, or a function of `precond` that builds one from A, or its name."""

@@ -16,9 +16,10 @@ from operators.core.form import Form
 from operators.forms.band import Band
 from operators.forms.diagonal import Diagonal
 from operators.forms.triangular import Triangular
+from operators.kernels.scalars import abs1 as size
 from operators.runtime.jit import scalar_kernel
 from operators.structured.periodic import Periodic
-from operators.structured.periodic_lu import FoldedLU, factor_folded, fold_order, size
+from operators.structured.periodic_lu import FoldedLU, factor_folded, fold_order
 from operators.types import Array
 
 pickling.register("structured.folded_steps", FoldedLU)

@@ -56,7 +56,9 @@ class Costs:
         self.narrow_band = bandwidth**2 * n <= max(tiny, 20 * A.nnz)
         # Unknowns numbered at random make each entry's read of x miss the nearest cache.
         scattered = spread > A.nnz * max(n / 8, _CACHED)
-        per_entry = 0.15 if diagonal_offsets(A) is not None else 0.7 if scattered else 0.35
+        per_entry = (
+            0.15 if diagonal_offsets(A._arrays()) is not None else 0.7 if scattered else 0.35
+        )
         self.step = (per_entry * A.nnz + 0.6 * n + 4000) * self._halves
         # News travels one edge a step, and must cross the graph a couple of times. Longer rows
         # make the graph shallower, but the problem no easier.

@@ -9,11 +9,11 @@ import scipy.sparse as sp
 import decomp
 from krylov.auto.route import Route
 from krylov.auto.traits import Traits
-from operators.algebra.inverse import Inverse
 from operators.core.form import Form
 from operators.forms.band import Band
 from operators.forms.convert import as_csr
 from operators.forms.full import Full
+from operators.forms.inverse import Inverse
 
 _REFINEMENT = {"restart": 20}
 

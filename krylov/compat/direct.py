@@ -13,11 +13,11 @@ from decomp.sparse.analysis import Analysis, analysis_for
 from decomp.sparse.superlu import factor_by_superlu
 from decomp.sparse.symmetric import SparseCholesky, SparseLDL
 from decomp.sparse.unsymmetric import SMALL, SparseLU
-from operators.algebra.inverse import Inverse
 from operators.core.checks import all_finite, as_numbers, as_vectors, require_choice, require_square
 from operators.errors import NotPositiveDefiniteError, SingularMatrixError, warn
 from operators.forms.convert import as_csr
 from operators.forms.csr import CSR
+from operators.forms.inverse import Inverse
 from operators.forms.symmetry import is_hermitian, is_symmetric
 from operators.forms.triangular import Triangular
 from operators.types import MatrixLike, VectorLike

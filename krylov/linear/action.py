@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from operators.core.form import Form, Product
+from operators.core.form import Form
 from operators.core.space import VectorSpace
 from operators.forms.csr import CSR
 from operators.kernels import vectors
-from operators.types import Array
+from operators.types import Array, Product
 
 
 class Action:

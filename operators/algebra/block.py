@@ -1,7 +1,7 @@
 """Operators made of blocks."""
 
 import itertools
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,9 +11,10 @@ from operators.core.composite import Composite, apply_any
 from operators.core.form import Form, shared_comm
 from operators.forms.convert import as_operator
 from operators.runtime.ranks import Together
+from operators.types import MatrixLike
 
 
-def _slices(lines: Any, axis: int) -> list[slice]:
+def _slices(lines: Iterable[Sequence[Form | None]], axis: int) -> list[slice]:
     """The rows (axis 0) or columns (axis 1) that each line of blocks covers."""
     ends = [0]
     for k, line in enumerate(lines):
@@ -41,7 +42,7 @@ class Block(Composite):
     array([3., 3., 2.])
     """
 
-    def __init__(self, blocks: Any) -> None:
+    def __init__(self, blocks: Sequence[Sequence[MatrixLike | None]]) -> None:
         if not all(isinstance(row, list | tuple) for row in blocks):
             raise TypeError("blocks must be a list of rows, each a list of operators or None")
         self.blocks = tuple(

@@ -3,7 +3,8 @@
 import functools
 import itertools
 import operator
-from typing import Any
+from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,6 +13,7 @@ from operators.core.composite import Composite, apply_any
 from operators.core.form import Form, shared_comm
 from operators.forms.convert import as_operator
 from operators.runtime.ranks import Together
+from operators.types import MatrixLike
 
 
 class Chain(Composite):
@@ -36,7 +38,7 @@ class Chain(Composite):
     array([1., 2.])
     """
 
-    def __init__(self, *factors: Any) -> None:
+    def __init__(self, *factors: MatrixLike | Sequence[MatrixLike]) -> None:
         forms = [as_operator(F, name=f"factor {k}") for k, F in enumerate(unpacked(factors))]
         if not forms:
             raise ValueError("a Chain needs at least one factor")
@@ -75,10 +77,10 @@ class Chain(Composite):
         return " @ ".join(type(factor).__name__.lstrip("_") for factor in self.factors)
 
 
-def unpacked(parts: tuple[Any, ...]) -> Any:
+def unpacked(parts: tuple[MatrixLike | Sequence[MatrixLike], ...]) -> Sequence[MatrixLike]:
     """The operators in `parts`, which may be one list of them (but not one matrix as a list)."""
     if len(parts) == 1 and isinstance(parts[0], list | tuple):
         listed = parts[0]
         if all(len(getattr(part, "shape", ())) == 2 for part in listed):
             return listed
-    return parts
+    return cast(Sequence[MatrixLike], parts)

@@ -1,29 +1,21 @@
 """Sums, multiples and shifts of operators."""
 
-import cmath
 import functools
 import operator
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import scipy.sparse as sp
 
 from operators.algebra.chain import unpacked
-from operators.core.checks import require_square
+from operators.core.checks import as_scalar, require_square
 from operators.core.composite import Composite, apply_any
 from operators.core.form import Form, shared_comm
 from operators.errors import SingularMatrixError
 from operators.forms.convert import as_operator
 from operators.kernels import vectors
 from operators.runtime.ranks import Together
-
-
-def _as_scalar(value: Any, name: str) -> complex:
-    if np.ndim(value) != 0 or np.asarray(value).dtype.kind not in "biufc":
-        raise TypeError(f"{name} must be a number, got {type(value).__name__}; @ multiplies")
-    if not cmath.isfinite(value):
-        raise ValueError(f"{name} must be finite, got {value}")
-    return complex(value) if np.iscomplexobj(value) else float(value)
+from operators.types import MatrixLike, ScalarLike
 
 
 def add_multiple(alpha: complex, x: np.ndarray, y: np.ndarray) -> None:
@@ -41,7 +33,7 @@ class Sum(Composite):
     array([3., 3.])
     """
 
-    def __init__(self, *terms: Any) -> None:
+    def __init__(self, *terms: MatrixLike | Sequence[MatrixLike]) -> None:
         forms = [as_operator(A, name=f"term {k}") for k, A in enumerate(unpacked(terms))]
         with Together(shared_comm(*forms)):
             if len(shapes := {form.shape for form in forms}) != 1:
@@ -74,8 +66,8 @@ class Sum(Composite):
 class Scaled(Composite):
     """``scalar * A``."""
 
-    def __init__(self, A: Form, scalar: Any) -> None:
-        self.base, self.scalar = A, _as_scalar(scalar, "the factor of an operator")
+    def __init__(self, A: Form, scalar: ScalarLike) -> None:
+        self.base, self.scalar = A, as_scalar(scalar, "the factor of an operator")
         self._compose(A.shape, A)
         self.dtype = np.result_type(A.dtype, self.scalar)
 
@@ -113,10 +105,10 @@ class Shifted(Composite):
            [1., 0.]])
     """
 
-    def __init__(self, A: Any, sigma: complex) -> None:
+    def __init__(self, A: MatrixLike, sigma: ScalarLike) -> None:
         self.base = as_operator(A)
         with Together(self.base.comm):
-            self.sigma = _as_scalar(sigma, "sigma")
+            self.sigma = as_scalar(sigma, "sigma")
             require_square(self.base.shape, "a shift")
         self._compose(self.base.shape, self.base)
         self.dtype = np.result_type(self.base.dtype, self.sigma)

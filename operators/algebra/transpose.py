@@ -3,7 +3,8 @@
 import numpy as np
 import scipy.sparse as sp
 
-from operators.core.form import Form, Product
+from operators.core.form import Form
+from operators.types import Product
 
 
 class Adjoint(Form):

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+import functools
+from types import ModuleType
+from typing import TYPE_CHECKING, cast, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from operators.core.checks import as_numbers, for_kernels
 from operators.errors import NoAdjointError, NoEntriesError
@@ -14,11 +16,18 @@ from operators.pickling import Stored
 from operators.runtime.calls import explain_methods
 from operators.runtime.memory import require_memory
 from operators.runtime.ranks import Together, on_any_rank, require_undivided
+from operators.types import (
+    Communicator,
+    LinearMap,
+    MatrixLike,
+    Product,
+    ScalarLike,
+    SparseMatrix,
+    VectorLike,
+)
 
 if TYPE_CHECKING:
     import scipy.sparse as sp
-
-Product = Callable[[np.ndarray, np.ndarray], None]
 
 
 def by_columns(product: Product, X: np.ndarray, out: np.ndarray) -> None:
@@ -30,7 +39,7 @@ def by_columns(product: Product, X: np.ndarray, out: np.ndarray) -> None:
         out[:, j] = y
 
 
-def shared_comm(*parts: Form) -> Any:
+def shared_comm(*parts: Form) -> Communicator | None:
     """The MPI communicator of an operator made of `parts`, if any of them has one."""
     comms = [part.comm for part in parts if part.comm is not None]
     if any(comm != comms[0] for comm in comms):
@@ -64,15 +73,16 @@ class Form(Stored):
     # A subclass sets shape and dtype and writes _apply. The private products check nothing:
     # x and out are distinct, C-contiguous and of one dtype, which holds the operator's own.
     # They overwrite out, never write x, and may be called from several threads at once.
+    # An _apply that gets xᴴ·out for nothing returns it, and so serves as _apply_dot too.
 
     shape: tuple[int, int]
     dtype: np.dtype
-    comm: Any = None
+    comm: Communicator | None = None
     ndim = 2
     _runs_user_code = True  # so a distributed product may leave an error for all ranks to raise
     __array_ufunc__ = None  # makes `array @ form` reach __rmatmul__
 
-    def _apply(self, x: np.ndarray, out: np.ndarray, /) -> None:
+    def _apply(self, x: np.ndarray, out: np.ndarray, /) -> complex | None:
         raise NotImplementedError
 
     def _apply_adjoint(self, x: np.ndarray, out: np.ndarray, /) -> None:
@@ -107,11 +117,11 @@ class Form(Stored):
         """What the repr says after the shape and dtype."""
         return ""
 
-    def matvec(self, x: Any, out: np.ndarray | None = None) -> np.ndarray:
+    def matvec(self, x: VectorLike, out: np.ndarray | None = None) -> np.ndarray:
         """The product with a vector or a block of columns, written to `out` if that is given."""
         return self._product(self._apply, self._apply_block, self.shape, x, out)
 
-    def rmatvec(self, x: Any, out: np.ndarray | None = None) -> np.ndarray:
+    def rmatvec(self, x: VectorLike, out: np.ndarray | None = None) -> np.ndarray:
         """The same for the conjugate transpose."""
         return self._product(
             self._apply_adjoint, self._apply_adjoint_block, self.shape[::-1], x, out
@@ -122,7 +132,12 @@ class Form(Stored):
     rmatmat = rmatvec
 
     def _product(
-        self, single: Product, block: Product, shape: tuple[int, ...], x: Any, out: Any
+        self,
+        single: Product,
+        block: Product,
+        shape: tuple[int, ...],
+        x: VectorLike,
+        out: np.ndarray | None,
     ) -> np.ndarray:
         if self.comm is None:
             x = self._argument(x, shape[1])
@@ -130,7 +145,7 @@ class Form(Stored):
             x = self._agreed_argument(x, shape, out)
         result_shape = (shape[0], *x.shape[1:])
         in_place = out is not None and _can_write_directly(out, result_shape, x)
-        y = out if in_place else np.empty(result_shape, x.dtype)
+        y = out if out is not None and in_place else np.empty(result_shape, x.dtype)
         if x.ndim == 1 or x.shape[1] == 1:
             single(x.reshape(-1), y.reshape(-1))
         elif x.shape[1]:
@@ -142,7 +157,7 @@ class Form(Stored):
         out[...] = y
         return out
 
-    def _argument(self, x: Any, length: int) -> np.ndarray:
+    def _argument(self, x: VectorLike, length: int) -> np.ndarray:
         x = as_numbers(x, "x")
         if x.ndim not in (1, 2) or len(x) != length:
             raise ValueError(
@@ -151,7 +166,9 @@ class Form(Stored):
             )
         return for_kernels(x, np.promote_types(self.dtype, x.dtype))
 
-    def _agreed_argument(self, x: Any, shape: tuple[int, ...], out: Any) -> np.ndarray:
+    def _agreed_argument(
+        self, x: VectorLike, shape: tuple[int, ...], out: np.ndarray | None
+    ) -> np.ndarray:
         """`x` in a dtype and a width that all ranks share, since messages must match."""
         with Together(self.comm) as ranks:
             x = self._argument(x, shape[1])
@@ -200,9 +217,7 @@ class Form(Stored):
     @property
     def H(self) -> Form:
         """The conjugate transpose."""
-        from operators.algebra.transpose import Adjoint
-
-        return Adjoint(self)
+        return _algebra().Adjoint(self)
 
     @property
     def T(self) -> Form:
@@ -211,43 +226,45 @@ class Form(Stored):
 
     def conj(self) -> Form:
         """The complex conjugate."""
-        from operators.algebra.transpose import Conjugate
+        return _algebra().Conjugate(self) if self.dtype.kind == "c" else self
 
-        return Conjugate(self) if self.dtype.kind == "c" else self
+    @overload
+    def __matmul__(self, other: ArrayLike) -> np.ndarray: ...
+    @overload
+    def __matmul__(self, other: LinearMap | SparseMatrix) -> Form: ...
+    def __matmul__(self, other: MatrixLike) -> np.ndarray | Form:
+        if _is_operator(other):
+            return _algebra().Chain(self, other)
+        return self.matvec(cast("ArrayLike", other))
 
-    def __matmul__(self, other: Any) -> Any:
-        from operators.algebra.chain import Chain
+    @overload
+    def __rmatmul__(self, other: ArrayLike) -> np.ndarray: ...
+    @overload
+    def __rmatmul__(self, other: LinearMap | SparseMatrix) -> Form: ...
+    def __rmatmul__(self, other: MatrixLike) -> np.ndarray | Form:
+        if _is_operator(other):
+            return _algebra().Chain(other, self)
+        return self.T.matvec(np.transpose(cast("ArrayLike", other))).T
 
-        return Chain(self, other) if _is_operator(other) else self.matvec(other)
-
-    def __rmatmul__(self, other: Any) -> Any:
-        from operators.algebra.chain import Chain
-
-        return Chain(other, self) if _is_operator(other) else self.T.matvec(np.transpose(other)).T
-
-    def __add__(self, other: Any) -> Form:
-        from operators.algebra.sums import Sum
-
+    def __add__(self, other: MatrixLike) -> Form:
         if np.isscalar(other):
             raise TypeError("a number cannot be added to an operator; Shifted(A, s) is A - s·I")
-        return Sum(self, other)
+        return _algebra().Sum(self, other)
 
     __radd__ = __add__
 
-    def __sub__(self, other: Any) -> Form:
+    def __sub__(self, other: MatrixLike) -> Form:
         return -(-self + other) if not isinstance(other, Form) else self + -other
 
-    def __rsub__(self, other: Any) -> Form:
+    def __rsub__(self, other: MatrixLike) -> Form:
         return -self + other
 
-    def __mul__(self, scalar: Any) -> Form:
-        from operators.algebra.sums import Scaled
-
-        return Scaled(self, scalar)
+    def __mul__(self, scalar: ScalarLike) -> Form:
+        return _algebra().Scaled(self, scalar)
 
     __rmul__ = __mul__
 
-    def __truediv__(self, scalar: Any) -> Form:
+    def __truediv__(self, scalar: ScalarLike) -> Form:
         return self * (1 / scalar)
 
     def __neg__(self) -> Form:
@@ -259,11 +276,19 @@ class Form(Stored):
         return f"<{type(self).__name__.lstrip('_')} {size}{', ' if details else ''}{details}>"
 
 
-def _is_operator(value: Any) -> bool:
+@functools.cache
+def _algebra() -> ModuleType:
+    """Sums, products and transposes are forms themselves, so they cannot be imported sooner."""
+    from operators.algebra import results
+
+    return results
+
+
+def _is_operator(value: object) -> bool:
     return hasattr(value, "matvec") or hasattr(value, "tocsr")
 
 
-def _can_write_directly(out: Any, shape: tuple[int, ...], x: np.ndarray) -> bool:
+def _can_write_directly(out: object, shape: tuple[int, ...], x: np.ndarray) -> bool:
     if not isinstance(out, np.ndarray) or not out.flags.writeable:
         raise TypeError("out must be a writable NumPy array")
     if out.shape != shape:

@@ -2,16 +2,21 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from operators.core.form import Form
 from operators.kernels import basis, vectors
-from operators.types import Array
+from operators.runtime.ranks import group_of
+from operators.types import Array, Communicator, DTypeLike, Scalar
 
 _ALIGNMENT = 64
 _MARGIN = 128
+
+Coefficient = Scalar | np.generic
+Summed = TypeVar("Summed")
+"""A number, a tuple of numbers or an array."""
 
 
 class VectorSpace:
@@ -22,22 +27,22 @@ class VectorSpace:
     """
 
     rank = 0
-    comm: Any = None
+    comm: Communicator | None = None
 
-    def __init__(self, length: int, dtype: Any) -> None:
+    def __init__(self, length: int, dtype: DTypeLike) -> None:
         self.length = length
         self.size = length  # over all ranks
-        self.dtype = np.dtype(dtype)
+        self.dtype: np.dtype = np.dtype(dtype)
         self.eps = 2.0**-23 if self.dtype.char in "fF" else 2.0**-52
         self.scalar = np.dtype(complex if self.dtype.kind == "c" else float)
         # In a small solve, calling these costs as much as their arithmetic.
         self._axpby, self._advance = vectors.axpby.over(length), vectors.advance.over(length)
 
-    def reduce(self, partial: Any) -> Any:
+    def reduce(self, partial: Summed) -> Summed:
         """Sum a number, a tuple of numbers or an array over all ranks."""
         return partial
 
-    def start_reduce(self, partial: Any) -> Callable[[], Any]:
+    def start_reduce(self, partial: Summed) -> Callable[[], Summed]:
         """Begin `reduce` without waiting; the function returned waits, and gives the sum."""
         return lambda: partial
 
@@ -67,7 +72,7 @@ class VectorSpace:
         np.random.default_rng([seed, self.rank]).standard_normal(out=parts, dtype=parts.dtype)
 
     def dot(self, x: Array, y: Array) -> Any:
-        """xᴴ·y."""
+        """xᴴ·y: a float in a real space, and complex otherwise."""
         return self.reduce(vectors.dot(self.length, x, y))
 
     def dot_and_square(self, x: Array, y: Array) -> tuple[Any, float]:
@@ -83,23 +88,23 @@ class VectorSpace:
         alpha = 2.0**600 if square < 1 else 2.0**-600
         return math.sqrt(self.reduce(vectors.scaled_square(len(x), alpha, x))) / alpha
 
-    def scale(self, alpha: Any, x: Array) -> None:
+    def scale(self, alpha: Coefficient, x: Array) -> None:
         """x = alpha·x."""
         vectors.scale(self.length, alpha, x)
 
-    def assign(self, alpha: Any, x: Array, y: Array) -> None:
+    def assign(self, alpha: Coefficient, x: Array, y: Array) -> None:
         """y = alpha·x."""
         vectors.assign(self.length, alpha, x, y)
 
-    def axpby(self, alpha: Any, x: Array, beta: Any, y: Array) -> None:
+    def axpby(self, alpha: Coefficient, x: Array, beta: Coefficient, y: Array) -> None:
         """y = alpha·x + beta·y."""
         self._axpby(alpha, x, beta, y)
 
-    def axpby_square(self, alpha: Any, x: Array, beta: Any, y: Array) -> float:
+    def axpby_square(self, alpha: Coefficient, x: Array, beta: Coefficient, y: Array) -> float:
         """y = alpha·x + beta·y, returning ‖y‖²."""
         return self.reduce(vectors.axpby_square(self.length, alpha, x, beta, y))
 
-    def advance(self, alpha: Any, p: Array, q: Array, x: Array, r: Array) -> float:
+    def advance(self, alpha: Coefficient, p: Array, q: Array, x: Array, r: Array) -> float:
         """x += alpha·p and r -= alpha·q, returning ‖r‖²."""
         return self.reduce(self._advance(alpha, p, q, x, r))
 
@@ -141,10 +146,42 @@ class VectorSpace:
         return h + error, math.sqrt(square - error_square) if error_square < 0.5 * square else 0.0
 
 
-def space_for(A: Form, dtype: Any, axis: int = 0) -> VectorSpace:
+class DistributedSpace(VectorSpace):
+    """A `VectorSpace` whose inner products are summed over the ranks of `comm`."""
+
+    def __init__(self, length: int, dtype: DTypeLike, comm: Communicator) -> None:
+        super().__init__(length, dtype)
+        self.comm, self._group = comm, group_of(comm)
+        self.rank = self._group.rank
+        self.size = self.reduce(int(length))
+
+    def reduce(self, partial: Summed) -> Summed:
+        return self.start_reduce(partial)()
+
+    def start_reduce(self, partial: Summed) -> Callable[[], Summed]:
+        if isinstance(partial, np.ndarray):
+            entries = self._group.start_sum(partial.reshape(-1), partial.dtype)
+            return lambda: cast(Summed, entries().reshape(partial.shape))
+        terms: tuple = partial if isinstance(partial, tuple) else (partial,)
+        kinds = [_kind(term) for term in terms]
+        sums = self._group.start_sum(terms, complex if complex in kinds else float)
+
+        def finish() -> Summed:
+            pairs = zip(kinds, sums().tolist(), strict=True)
+            totals = tuple(total if kind is complex else kind(total.real) for kind, total in pairs)
+            return cast(Summed, totals if terms is partial else totals[0])
+
+        return finish
+
+
+def _kind(number: object) -> type:
+    if isinstance(number, complex | np.complexfloating):
+        return complex
+    return int if isinstance(number, int | np.integer) else float
+
+
+def space_for(A: Form, dtype: DTypeLike, axis: int = 0) -> VectorSpace:
     """The space of the results of `A` (axis 0) or of its arguments (axis 1)."""
     if A.comm is None:
         return VectorSpace(A.shape[axis], dtype)
-    from operators.distributed.space import DistributedSpace
-
     return DistributedSpace(A.shape[axis], dtype, A.comm)

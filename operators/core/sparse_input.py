@@ -1,19 +1,19 @@
 """Checks sparse storage, and brings it to sorted rows without touching the user's arrays."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from operators.core.checks import all_finite, float_dtype, for_kernels
 from operators.kernels.csr_kernels import count_faults
+from operators.types import Shape
 
 Arrays = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 _INT32_LIMIT = np.iinfo(np.int32).max
 
 
-def as_indices(values: Any, name: str) -> np.ndarray:
+def as_indices(values: ArrayLike, name: str) -> np.ndarray:
     """A vector of 32- or 64-bit integers; it may share memory."""
     array = np.asarray(values)
     if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
@@ -32,7 +32,12 @@ def require_in_range(indices: np.ndarray, limit: int, what: str) -> None:
 
 
 def _checked_pattern(
-    indptr: Any, indices: Any, stored: int, shape: tuple[int, ...], name: str, index: str
+    indptr: ArrayLike,
+    indices: ArrayLike,
+    stored: int,
+    shape: tuple[int, ...],
+    name: str,
+    index: str,
 ) -> tuple[np.ndarray, np.ndarray, bool]:
     """The index arrays of a compressed format, and whether they are sorted and unique."""
     indptr, indices = as_indices(indptr, "indptr"), as_indices(indices, "indices")
@@ -56,12 +61,12 @@ def _checked_pattern(
 
 
 def canonical_rows(
-    data: np.ndarray, indices: Any, indptr: Any, shape: tuple[int, int], name: str
+    data: np.ndarray, columns: ArrayLike, starts: ArrayLike, shape: tuple[int, int], name: str
 ) -> Arrays:
     """Checked CSR arrays with sorted, unique columns; they may share memory."""
     if data.ndim != 1:
         raise ValueError(f"the values of {name} must be a vector, got shape {data.shape}")
-    indptr, indices, ordered = _checked_pattern(indptr, indices, len(data), shape, name, "column")
+    indptr, indices, ordered = _checked_pattern(starts, columns, len(data), shape, name, "column")
     data = for_kernels(data[: len(indices)], float_dtype(data.dtype, name))
     if not ordered:
         matrix = sp.csr_array((data, indices, indptr), shape=shape, copy=True)
@@ -74,7 +79,9 @@ def canonical_rows(
     return data, indices, indptr
 
 
-def rows_of_coordinates(data: np.ndarray, rows: Any, columns: Any, shape: Any, name: str) -> Any:
+def rows_of_coordinates(
+    data: np.ndarray, rows: ArrayLike, columns: ArrayLike, shape: Shape, name: str
+) -> sp.csr_array:
     """A SciPy CSR array from checked coordinates, with duplicates summed."""
     rows, columns = as_indices(rows, "rows"), as_indices(columns, "columns")
     if not rows.shape == columns.shape == data.shape:
@@ -89,7 +96,7 @@ def rows_of_coordinates(data: np.ndarray, rows: Any, columns: Any, shape: Any, n
     return sp.csr_array((data, (rows, columns)), shape=shape)
 
 
-def rows_of_sparse(A: Any, name: str) -> Arrays:
+def rows_of_sparse(A: sp.sparray, name: str) -> Arrays:
     """`canonical_rows` of any SciPy format. SciPy's converters trust indices, so check first."""
     if A.ndim != 2:
         raise ValueError(f"{name} must have two dimensions, got shape {A.shape}")

@@ -14,8 +14,8 @@ class Wrapper(Form):
         self._inner = inner
         self.shape, self.dtype, self.comm = inner.shape, inner.dtype, inner.comm
 
-    def _apply(self, x: np.ndarray, out: np.ndarray) -> None:
-        self._inner._apply(x, out)
+    def _apply(self, x: np.ndarray, out: np.ndarray) -> complex | None:
+        return self._inner._apply(x, out)
 
     def _apply_dot(self, x: np.ndarray, out: np.ndarray) -> complex:
         return self._inner._apply_dot(x, out)

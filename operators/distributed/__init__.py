@@ -1,1 +1,1 @@
-"""Operators whose rows are spread over MPI ranks. Only `group` imports mpi4py."""
+"""Operators whose rows are spread over MPI ranks."""

@@ -2,6 +2,7 @@
 
 import functools
 import operator
+from typing import cast
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,16 +15,18 @@ from operators.distributed.matrix import DistributedCSR
 from operators.errors import NoEntriesError
 from operators.forms.convert import as_csr
 from operators.runtime.ranks import Together, group_of
+from operators.types import Communicator
 
 
 def as_distributed_csr(A: Form) -> DistributedCSR:
     """`A` multiplied out, split as it is now. It must have a communicator."""
     if isinstance(A, DistributedCSR):
         return A
+    group = group_of(A.comm)
     with Together(A.comm):
-        starts = starts_of(group_of(A.comm).allgather(A.shape[1]))
-        rows = _rows(A, int(starts[A.comm.rank]), int(starts[-1])).astype(A.dtype)
-    return DistributedCSR(rows, A.comm, local_columns=A.shape[1])
+        starts = starts_of(group.allgather(A.shape[1]))
+        rows = _rows(A, int(starts[group.rank]), int(starts[-1])).astype(A.dtype)
+    return DistributedCSR(rows, cast(Communicator, A.comm), local_columns=A.shape[1])
 
 
 def _rows(A: Form, first: int, total: int) -> sp.csr_array:

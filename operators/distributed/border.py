@@ -13,6 +13,7 @@ from operators.types import Array
 def _add_product(
     rows: Array, indptr: Array, indices: Array, data: Array, ghosts: Array, x: Array, y: Array
 ) -> complex:
+    """y[rows] += B·ghosts, returning xᴴ times what was added."""
     total = 0.0
     for t in range(len(rows)):
         value = y.dtype.type(0)

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import itertools
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from operators.runtime.scratch import Scratch
 from operators.types import Array
 
 if TYPE_CHECKING:
+    from mpi4py.MPI import Request
+
     from operators.runtime.group import Group
 
 
-def starts_of(counts: Any) -> Array:
+def starts_of(counts: ArrayLike) -> Array:
     """Where each rank's share begins, and at last the total."""
     return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
 
@@ -48,7 +51,7 @@ class Halo:
         ours = [(rank, like(x, len(places), rank)) for rank, places in self._wanted.items()]
         return values, theirs, ours
 
-    def start_fetch(self, x: Array) -> tuple[Array, list[Any]]:
+    def start_fetch(self, x: Array) -> tuple[Array, list[Request]]:
         """An array for the ghost entries of a vector or block, and the requests that fill it."""
         values, theirs, ours = self._buffers(x)
         for rank, buffer in ours:
@@ -61,13 +64,15 @@ class Halo:
         self.group.wait(*requests)
         return values.copy()
 
-    def start_return(self, values: Array) -> tuple[list[tuple[int, Array]], list[Any]]:
+    def start_return(self, values: Array) -> tuple[list[tuple[int, Array]], list[Request]]:
         """Begin to send a value for each ghost to its owner."""
         arriving = self._buffers(values)[2]
         leaving = [(rank, values[run]) for rank, run in self._owners.items()]
         return arriving, self.group.post(leaving, arriving)
 
-    def finish_return(self, started: tuple[list[tuple[int, Array]], list[Any]], y: Array) -> None:
+    def finish_return(
+        self, started: tuple[list[tuple[int, Array]], list[Request]], y: Array
+    ) -> None:
         """Add to `y` what the other ranks have sent for its entries."""
         arriving, requests = started
         self.group.wait(*requests)

@@ -1,17 +1,16 @@
 """An operator that each rank applies to its own slice."""
 
-from typing import Any
-
 import numpy as np
 
 from operators.core.form import Form
 from operators.runtime.ranks import guarded
+from operators.types import Communicator
 
 
 class OnEachRank(Form):
     """The block diagonal matrix of every rank's `part`, with errors that reach all ranks."""
 
-    def __init__(self, part: Form, comm: Any) -> None:
+    def __init__(self, part: Form, comm: Communicator | None) -> None:
         self._part, self.shape, self.dtype, self.comm = part, part.shape, part.dtype, comm
         self._forward = guarded(comm, part._apply)
         self._backward = guarded(comm, part._apply_adjoint)

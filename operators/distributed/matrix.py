@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import copy
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from operators.core.checks import as_count, as_numbers
 from operators.core.composite import apply_any
@@ -17,7 +17,7 @@ from operators.distributed.root import Placement, deal_rows
 from operators.forms.convert import as_csr
 from operators.forms.symmetry import row_sizes, rows_equal, within_rounding
 from operators.runtime.ranks import Together, group_of, on_all_ranks
-from operators.types import Array
+from operators.types import Array, Communicator, MatrixLike, VectorLike
 
 
 class DistributedCSR(Form):
@@ -57,9 +57,12 @@ class DistributedCSR(Form):
     array([1.  , 0.5 , 0.25])
     """
 
+    comm: Communicator
     _runs_user_code = False
 
-    def __init__(self, local_rows: Any, comm: Any, *, local_columns: int | None = None) -> None:
+    def __init__(
+        self, local_rows: MatrixLike, comm: Communicator, *, local_columns: int | None = None
+    ) -> None:
         self.comm, self._group = comm, group_of(comm)
         with Together(comm) as ranks:
             A = as_csr(local_rows, "local_rows")
@@ -93,7 +96,9 @@ class DistributedCSR(Form):
         self.shape = len(self.rows), len(self.columns)
 
     @classmethod
-    def from_root(cls, A: Any, comm: Any, *, parts: Any = None) -> DistributedCSR:
+    def from_root(
+        cls, A: MatrixLike | None, comm: Communicator, *, parts: ArrayLike | None = None
+    ) -> DistributedCSR:
         """Deal out a matrix that rank 0 holds whole; on the others, `A` and `parts` are ignored.
 
         By default the ranks get equal runs of rows. For a square matrix, `parts` may give the
@@ -106,7 +111,7 @@ class DistributedCSR(Form):
         matrix._placement.order = order
         return matrix
 
-    def scatter(self, b: Any, *, axis: int = 0) -> Array:
+    def scatter(self, b: VectorLike | None, *, axis: int = 0) -> Array:
         """This rank's slice of a vector or block that rank 0 holds; elsewhere `b` is ignored.
 
         It is split like the rows, or with ``axis=1`` like the columns.
@@ -114,7 +119,7 @@ class DistributedCSR(Form):
         with Together(self.comm):
             return self._placement.scatter(b, axis)
 
-    def gather(self, x: Any, *, axis: int = 1) -> Array | None:
+    def gather(self, x: VectorLike, *, axis: int = 1) -> Array | None:
         """On rank 0, the whole of a vector or block from each rank's slice; elsewhere None.
 
         It must be split like the columns, or with ``axis=0`` like the rows.
@@ -137,7 +142,7 @@ class DistributedCSR(Form):
             return self._own.diagonal()
         return self.local_rows().diagonal(self.rows.start)
 
-    def _apply(self, x: Array, out: Array) -> Any:
+    def _apply(self, x: Array, out: Array) -> complex:
         ghosts, requests = self._halo.start_fetch(x)
         own = self._fast._apply_dot(x, out)
         self._group.wait(*requests)

@@ -3,42 +3,50 @@
 from __future__ import annotations
 
 import itertools
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from operators.core.checks import as_numbers, require_choice, require_square
 from operators.core.sparse_input import as_indices, require_in_range
 from operators.distributed.halo import even_starts, starts_of
 from operators.forms.convert import as_csr
-from operators.types import Array
+from operators.types import Array, MatrixLike, VectorLike
 
 if TYPE_CHECKING:
     from operators.runtime.group import Group
 
-
-def _deal(group: Group, whole: Any, starts: Any) -> Any:
-    """This rank's run of the rows of what rank 0 holds."""
-    runs = enumerate(itertools.pairwise(starts)) if group.rank == 0 else ()
-    return group.exchange({rank: whole[first:stop] for rank, (first, stop) in runs})[0]
+Rows = TypeVar("Rows", bound=sp.csr_array | Array)
 
 
-def deal_rows(group: Group, A: Any, parts: Any) -> tuple[sp.csr_array, Array | None]:
+def _deal(group: Group, whole: Rows | None, starts: Array | None) -> Rows:
+    """This rank's run of the rows of what rank 0 holds. The other ranks pass None."""
+    parcels = {}
+    if whole is not None and starts is not None:
+        runs = enumerate(itertools.pairwise(starts))
+        parcels = {rank: whole[first:stop] for rank, (first, stop) in runs}
+    return group.exchange(parcels)[0]
+
+
+def deal_rows(
+    group: Group, A: MatrixLike | None, parts: ArrayLike | None
+) -> tuple[sp.csr_array, Array | None]:
     """This rank's rows of `A`, and on rank 0 the old number of each row if they were permuted."""
     if group.rank:
         return _deal(group, None, None), None
     if A is None:
         raise TypeError("A is None on rank 0, which must hold the matrix")
-    A = as_csr(A)._view()
+    whole = as_csr(A)._view()
     if parts is None:
-        return _deal(group, A, even_starts(A.shape[0], group.size)), None
-    n, parts = require_square(A.shape, "dealing by parts"), as_indices(parts, "parts")
+        return _deal(group, whole, even_starts(whole.shape[0], group.size)), None
+    n, parts = require_square(whole.shape, "dealing by parts"), as_indices(parts, "parts")
     if len(parts) != n:
         raise ValueError(f"parts has {len(parts)} entries, but A has {n} rows")
     require_in_range(parts, group.size, "in parts, rank")
     order, counts = np.argsort(parts, kind="stable"), np.bincount(parts, minlength=group.size)
-    return _deal(group, A[order][:, order], starts_of(counts)), order
+    return _deal(group, whole[order][:, order], starts_of(counts)), order
 
 
 class Placement:
@@ -48,14 +56,14 @@ class Placement:
         self._group, self._starts = group, starts
         self.order: Array | None = None
 
-    def scatter(self, b: Any, axis: int) -> Array:
+    def scatter(self, b: VectorLike | None, axis: int) -> Array:
         """This rank's slice of rank 0's `b`."""
         require_choice(axis, (0, 1), "axis")
         starts = self._starts[axis]
-        if self._group.rank == 0:
-            b = _of_length(as_numbers(b, "b"), starts[-1], "b")
-            b = b if self.order is None else b[self.order]
-        return _deal(self._group, b, starts)
+        if self._group.rank:
+            return _deal(self._group, None, None)
+        whole = _of_length(as_numbers(b, "b"), starts[-1], "b")
+        return _deal(self._group, whole if self.order is None else whole[self.order], starts)
 
     def gather(self, x: Array, axis: int) -> Array | None:
         """The whole of `x` on rank 0."""

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from pathlib import PurePosixPath
-from typing import Any
+from typing import IO, cast
 
 from operators.files.faults import BadFileError, blaming, within
 from operators.files.harwell_boeing import is_harwell_boeing, read_harwell_boeing
@@ -17,8 +17,9 @@ from operators.files.matrix_market import is_matrix_market, read_matrix_market
 from operators.files.numpy_files import read_npy, sparse_from_arrays
 from operators.files.plain_text import read_plain_text
 from operators.files.source import as_text, decompressed, read_all, require_room
+from operators.files.stored import StoredArray
 
-Contents = dict[str, Callable[[], Any]]
+Contents = dict[str, Callable[[], StoredArray]]
 """A function that reads each array, by name. The only array of a file may have the name ""."""
 
 _MEMBER = re.compile(r"(?i)([^.].*?)\.(mtx|mm|rb|hb|[rcpi][suhzr][ae]|npy)(\.gz|\.bz2|\.xz)?$")
@@ -39,7 +40,7 @@ def list_contents(content: bytes, plain_text: bool) -> Contents:
     return {name: partial(arrays.get, name) for name in arrays}
 
 
-def _read_file(content: bytes, plain_text: bool) -> dict[str, Any]:
+def _read_file(content: bytes, plain_text: bool) -> dict[str, StoredArray]:
     if content.startswith(b"\x93NUMPY"):
         return {"": read_npy(content)}
     if is_matlab(content):
@@ -75,7 +76,7 @@ def _tar_members(content: bytes) -> dict[str, bytes]:
         for member in archive:
             if member.isfile() and _is_wanted(member.name):
                 require_room(total := total + member.size)
-                members[member.name] = read_all(archive.extractfile(member))
+                members[member.name] = read_all(cast(IO[bytes], archive.extractfile(member)))
     return members
 
 
@@ -107,7 +108,7 @@ def _name_members(members: dict[str, bytes]) -> Contents:
     }
 
 
-def _read_member(path: str, content: bytes) -> Any:
+def _read_member(path: str, content: bytes) -> StoredArray:
     with within(repr(path)):
         arrays = _read_file(decompressed(content), plain_text=False)
         if not arrays:

@@ -1,7 +1,7 @@
 """The Harwell-Boeing and Rutherford-Boeing formats (Duff, Grimes and Lewis, 1992 and 1997)."""
 
 import re
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,6 +10,7 @@ from operators.files.assembly import MIRRORS, assemble, require_shape_fits
 from operators.files.faults import BadFileError, quoted, require_within_limits
 from operators.files.fortran import Cards, Format, read_format
 from operators.files.numbers import Numbers
+from operators.files.stored import StoredArray
 from operators.runtime.memory import require_memory
 
 _TYPE_LINE = re.compile(rb"(?im)^[ \t]*[RCPIQ][SUHZR][AE][ \t]+[-+]?\d")
@@ -24,7 +25,7 @@ def is_harwell_boeing(text: bytes) -> bool:
     )
 
 
-def read_harwell_boeing(text: bytes) -> dict[str, Any]:
+def read_harwell_boeing(text: bytes) -> dict[str, StoredArray]:
     """The matrix A, and any right-hand sides b, starting guesses x0 and solutions x."""
     cards = Cards(text)
     counts, counts_line, sizes = b"", 0, b""
@@ -151,7 +152,7 @@ def _read_vectors(
     letters: bytes,
     count: int,
     entries: int,
-) -> dict[str, Any]:
+) -> dict[str, StoredArray]:
     def dense(length: int, what: str) -> np.ndarray:
         return _read_values(cards, length * count, formats[-1], kind, what).reshape(count, length).T
 
@@ -169,7 +170,7 @@ def _read_vectors(
     return vectors if count else {}
 
 
-def write_rutherford_boeing(stream: IO[bytes], A: Any) -> None:
+def write_rutherford_boeing(stream: IO[bytes], A: StoredArray) -> None:
     """Write every entry, with the digits that give back every bit."""
     A = sp.csc_array(A, dtype=np.promote_types(A.dtype, float))
     rows, columns = A.shape

@@ -9,7 +9,6 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import scipy.io
@@ -17,6 +16,7 @@ import scipy.sparse as sp
 
 from operators.files.faults import BadFileError, blaming, require_within_limits, within
 from operators.files.source import require_room
+from operators.files.stored import StoredArray
 
 _TYPES = {
     1: "i1",
@@ -52,7 +52,7 @@ def is_old_matlab(content: bytes) -> bool:
     )
 
 
-def read_old_matlab(content: bytes) -> dict[str, Any]:
+def read_old_matlab(content: bytes) -> dict[str, StoredArray]:
     """The numeric variables in a file of version 4, by SciPy's reader, which is plain Python."""
     with blaming(".mat file"), np.errstate(all="raise"):
         variables = scipy.io.loadmat(io.BytesIO(content), spmatrix=False)
@@ -61,12 +61,12 @@ def read_old_matlab(content: bytes) -> dict[str, Any]:
     return {name: value for name, value in variables.items() if value.dtype.kind in "biufc"}
 
 
-def read_matlab(content: bytes) -> dict[str, Any]:
+def read_matlab(content: bytes) -> dict[str, StoredArray]:
     """The numeric variables, with those inside a struct named like ``Problem.A``."""
     if 2 in content[124:126]:
         raise BadFileError("MATLAB's version 7.3 (HDF5) is not supported; save with -v7")
     endian = "<" if content[126:128] == b"IM" else ">"
-    variables: dict[str, Any] = {}
+    variables: dict[str, StoredArray] = {}
     with blaming(".mat file"):
         for code, body in _elements(memoryview(content)[128:], endian):
             if code == _COMPRESSED:
@@ -103,7 +103,9 @@ def _elements(data: memoryview, endian: str) -> Iterator[Element]:
         start = after
 
 
-def _read_variable(body: memoryview, endian: str, name: str | None) -> Iterator[tuple[str, Any]]:
+def _read_variable(
+    body: memoryview, endian: str, name: str | None
+) -> Iterator[tuple[str, StoredArray]]:
     if not body:
         return
     parts = _elements(body, endian)

@@ -2,7 +2,7 @@
 
 import io
 import re
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 import scipy.io
@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from operators.files.assembly import MIRRORS, assemble, require_shape_fits
 from operators.files.faults import BadFileError, quoted, require_within_limits
 from operators.files.numbers import Numbers, read_numbers
+from operators.files.stored import StoredArray
 
 _BANNER = re.compile(
     rb"(?im)^[ \t%]*Matrix_?Market[ \t]+((?:matrix|vector)\b.*)|^%%MatrixMarket(.*)"
@@ -29,7 +30,7 @@ def is_matrix_market(text: bytes) -> bool:
     return _BANNER.search(text, 0, 1 << 16) is not None
 
 
-def read_matrix_market(text: bytes) -> Any:
+def read_matrix_market(text: bytes) -> StoredArray:
     """A CSR array from the coordinate format, or a NumPy array from the array format."""
     stream = io.BytesIO(text)
     lines = enumerate(stream, 1)
@@ -61,7 +62,7 @@ def read_matrix_market(text: bytes) -> Any:
         i = numbers.indices("row", rows, 0, width)
         j = numbers.indices("column", columns, 1, width) if places == 2 else np.zeros_like(i)
         return assemble(values, i, j, (rows, columns), symmetry, line_of)
-    if symmetry == "general":
+    if symmetry == "general" and values is not None:  # only coordinates can be a pattern
         return values.reshape(columns, rows).T
     j, i = np.triu_indices(rows, symmetry == "skew-symmetric")
     return assemble(values, i, j, (rows, columns), symmetry, line_of).toarray()
@@ -109,7 +110,7 @@ def _require_entries(numbers: Numbers, width: int, entries: int, size_line: int)
         raise BadFileError(f"the file goes on after {promise}", numbers.line_of(entries * width))
 
 
-def _values(numbers: Numbers, field: str, first: int, width: int) -> Any:
+def _values(numbers: Numbers, field: str, first: int, width: int) -> np.ndarray | None:
     if field == "pattern":
         return None
     values = np.ascontiguousarray(numbers.values.reshape(-1, width)[:, first:]).ravel()
@@ -119,7 +120,7 @@ def _values(numbers: Numbers, field: str, first: int, width: int) -> Any:
     return values.view(complex) if field == "complex" else values
 
 
-def write_matrix_market(stream: IO[bytes], A: Any) -> None:
+def write_matrix_market(stream: IO[bytes], A: StoredArray) -> None:
     """Write the digits that give back every bit, and one triangle if that says it all."""
     A = A.astype(np.promote_types(A.dtype, float), copy=False)
     if A.ndim == 1:

@@ -2,7 +2,6 @@
 
 import io
 import math
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -37,7 +36,7 @@ def read_npy(content: bytes) -> np.ndarray:
         return array.reshape(shape, order="F" if by_columns else "C").copy()
 
 
-def sparse_from_arrays(arrays: dict[str, np.ndarray]) -> Any:
+def sparse_from_arrays(arrays: dict[str, np.ndarray]) -> sp.sparray:
     """The matrix that `scipy.sparse.save_npz` stored as `arrays`; its indices are unchecked."""
     with blaming("sparse matrix"):
         shape = tuple(arrays["shape"].tolist())

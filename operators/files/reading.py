@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,11 +11,14 @@ from operators.core.checks import as_numbers, require_finite
 from operators.files.contents import Contents, list_contents
 from operators.files.faults import BadFileError, NotInFileError, within
 from operators.files.source import read_all
+from operators.files.stored import StoredArray
 from operators.forms.convert import as_csr
 from operators.runtime.memory import require_memory
 
 
-def read_matrix(path: str | os.PathLike[str], *, name: str | None = None) -> Any:
+def read_matrix(
+    path: str | os.PathLike[str], *, name: str | None = None
+) -> sp.csr_array | np.ndarray:
     """Read a matrix from a file, whose format is found from its content.
 
     The formats are Matrix Market, Harwell-Boeing, Rutherford-Boeing, .npz, .npy and MATLAB's
@@ -103,7 +105,7 @@ def read_vector(path: str | os.PathLike[str], *, name: str | None = None) -> np.
         if not chosen and _is_matrix(x) and sp.issparse(x):
             raise NotInFileError(f"the file holds a {x.shape[0]} x {x.shape[1]} matrix, no vector")
         x = _checked(x)
-        if sp.issparse(x):
+        if not isinstance(x, np.ndarray):
             size = x.shape[0] * x.shape[1] * x.dtype.itemsize
             require_memory(size, "a dense copy", "read it with read_matrix")
             x = x.toarray()
@@ -115,17 +117,17 @@ def _open(path: str | os.PathLike[str], plain_text: bool) -> Contents:
         return list_contents(read_all(stream), plain_text)
 
 
-def _is_matrix(array: Any) -> bool:
+def _is_matrix(array: StoredArray) -> bool:
     return array.ndim == 2 and min(array.shape) > 1
 
 
-def _is_vector(array: Any) -> bool:
+def _is_vector(array: StoredArray) -> bool:
     return array.ndim in (1, 2) and max(array.shape) > 1 and not _is_matrix(array)
 
 
 def _choose(
-    contents: Contents, name: str | None, usual: str, what: str, fits: Callable[[Any], bool]
-) -> tuple[str, Any]:
+    contents: Contents, name: str | None, usual: str, what: str, fits: Callable[[StoredArray], bool]
+) -> tuple[str, StoredArray]:
     """The array called `name`; by default the one called `usual`, or the only one that fits."""
     wanted = usual if name is None else name
     found = [key for key in contents if key == wanted]
@@ -147,7 +149,7 @@ def _choose(
     raise NotInFileError(f"the file holds {missing}" + f"; name= can choose {names}" * bool(names))
 
 
-def _checked(array: Any) -> Any:
+def _checked(array: StoredArray) -> StoredArray:
     """`array` as finite floating-point numbers, in sorted rows if it is sparse."""
     try:
         if sp.issparse(array):

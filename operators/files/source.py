@@ -6,12 +6,13 @@ import gzip
 import io
 import lzma
 import re
-from typing import Any
+from collections.abc import Callable
+from typing import IO
 
 from operators.files.faults import BadFileError, blaming
 from operators.runtime.memory import require_memory
 
-_COMPRESSIONS: dict[bytes, tuple[str, Any]] = {
+_COMPRESSIONS: dict[bytes, tuple[str, Callable[[io.BytesIO], io.BufferedIOBase]]] = {
     rb"\x1f\x8b": ("gzip", gzip.open),
     rb"BZh[1-9](1AY&SY|\x17rE8P)": ("bzip2", bz2.open),
     rb"\xfd7zXZ\x00": ("xz", lzma.open),
@@ -30,7 +31,7 @@ def require_room(size: int) -> None:
     require_memory(4 * size, "reading the content", "use a machine with more memory")
 
 
-def read_all(stream: Any) -> bytes:
+def read_all(stream: IO[bytes] | io.BufferedIOBase) -> bytes:
     """The rest of a binary stream, which may expand without end."""
     content = io.BytesIO()
     while piece := stream.read(1 << 24):

@@ -8,7 +8,7 @@ import os
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 import scipy.io
@@ -19,13 +19,15 @@ from operators.files.atomic import atomic_write
 from operators.files.harwell_boeing import write_rutherford_boeing
 from operators.files.matrix_market import write_matrix_market
 from operators.files.plain_text import write_plain_text
+from operators.files.stored import StoredArray
 from operators.forms.convert import as_csr, as_operator
 from operators.forms.full import Full
+from operators.types import MatrixLike, VectorLike
 
-Writer = Callable[[IO[bytes], Any], None]
+Writer = Callable[[IO[bytes], StoredArray], None]
 
 
-def write_matrix(path: str | os.PathLike[str], A: Any) -> None:
+def write_matrix(path: str | os.PathLike[str], A: MatrixLike) -> None:
     """Write a matrix, whole or not at all, so that `read_matrix` gives back the same values.
 
     Memory: a copy of the matrix and of the file.
@@ -52,7 +54,7 @@ def write_matrix(path: str | os.PathLike[str], A: Any) -> None:
     _write(path, form.toarray() if isinstance(form, Full) else as_csr(form)._view(), writers)
 
 
-def write_vector(path: str | os.PathLike[str], x: Any) -> None:
+def write_vector(path: str | os.PathLike[str], x: VectorLike) -> None:
     """Write a vector, whole or not at all, so that `read_vector` gives back the same values.
 
     Memory: a copy of the vector and of the file.
@@ -87,16 +89,16 @@ def write_vector(path: str | os.PathLike[str], x: Any) -> None:
 
 
 def _common_writers(name: str) -> dict[str, Writer]:
-    def npy(stream: IO[bytes], A: Any) -> None:
+    def npy(stream: IO[bytes], A: StoredArray) -> None:
         np.save(stream, as_operator(A).toarray() if sp.issparse(A) else A)
 
-    def npz(stream: IO[bytes], A: Any) -> None:
+    def npz(stream: IO[bytes], A: StoredArray) -> None:
         if sp.issparse(A):
             sp.save_npz(stream, A, compressed=False)
         else:
-            np.savez(stream, **{name: A})
+            np.savez(stream, **{name: A})  # type: ignore[arg-type]
 
-    def mat(stream: IO[bytes], A: Any) -> None:
+    def mat(stream: IO[bytes], A: StoredArray) -> None:
         if sp.issparse(A):  # MATLAB's sparse matrices are in double precision
             A = A.astype(np.promote_types(A.dtype, float), copy=False)
         scipy.io.savemat(stream, {name: A[:, None] if A.ndim == 1 else A})
@@ -104,14 +106,14 @@ def _common_writers(name: str) -> dict[str, Writer]:
     return {".mtx": write_matrix_market, ".npy": npy, ".npz": npz, ".mat": mat}
 
 
-_COMPRESSORS: dict[str, Callable[[Any], bytes]] = {
+_COMPRESSORS: dict[str, Callable[[memoryview], bytes]] = {
     ".gz": partial(gzip.compress, compresslevel=6, mtime=0),
     ".bz2": bz2.compress,
     ".xz": lzma.compress,
 }
 
 
-def _write(path: str | os.PathLike[str], array: Any, writers: dict[str, Writer]) -> None:
+def _write(path: str | os.PathLike[str], array: StoredArray, writers: dict[str, Writer]) -> None:
     name = Path(Path(path).name.lower())
     compress = _COMPRESSORS.get(name.suffix)
     writer = writers.get(Path(name.stem).suffix if compress else name.suffix)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from operators.core.checks import as_count, as_numbers, as_shape, require_finite
 from operators.core.form import Form
@@ -14,9 +15,10 @@ from operators.forms.convert import as_csr, as_operator
 from operators.kernels.stencil import Stencil
 from operators.pickling.plain import State, StateAndSlots
 from operators.runtime.memory import require_memory
+from operators.types import DTypeLike, MatrixLike
 
 
-def _new_storage(lower: int, upper: int, columns: int, dtype: Any) -> np.ndarray:
+def _new_storage(lower: int, upper: int, columns: int, dtype: DTypeLike) -> np.ndarray:
     require_memory(
         (lower + upper + 1) * columns * np.dtype(dtype).itemsize,
         f"a band of {lower + upper + 1:,} diagonals",
@@ -47,7 +49,7 @@ class Band(Form):
     array([1., 0., 0., 1.])
     """
 
-    def __init__(self, A: Any) -> None:
+    def __init__(self, A: MatrixLike) -> None:
         form = as_operator(A)
         if isinstance(form, Band):
             self._hold(form.data.copy(), form.lower, form.upper, form.shape)
@@ -85,7 +87,7 @@ class Band(Form):
 
     @classmethod
     def from_storage(
-        cls, data: Any, lower: int, upper: int, shape: tuple[int, int] | None = None
+        cls, data: ArrayLike, lower: int, upper: int, shape: tuple[int, int] | None = None
     ) -> Band:
         """Copy LAPACK's layout, as `scipy.linalg.solve_banded` takes it; square by default."""
         lower, upper = as_count(lower, "lower"), as_count(upper, "upper")
@@ -101,7 +103,9 @@ class Band(Form):
         return cls._trusted(data, lower, upper, shape)
 
     @classmethod
-    def from_diagonals(cls, diagonals: Any, offsets: Any, shape: tuple[int, int]) -> Band:
+    def from_diagonals(
+        cls, diagonals: Iterable[ArrayLike], offsets: ArrayLike, shape: tuple[int, int]
+    ) -> Band:
         """Build from diagonals, each a number or a vector; positive offsets lie above."""
         shape, offsets = as_shape(shape), as_indices(offsets, "offsets").tolist()
         values = [as_numbers(diagonal, "a diagonal") for diagonal in diagonals]
@@ -120,7 +124,7 @@ class Band(Form):
             place[:] = diagonal
         return cls._trusted(data, lower, upper, shape)
 
-    def _apply(self, x: np.ndarray, out: np.ndarray) -> Any:
+    def _apply(self, x: np.ndarray, out: np.ndarray) -> complex:
         return self._forward.multiply(x, out)
 
     _apply_dot = _apply

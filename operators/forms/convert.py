@@ -1,19 +1,18 @@
 """From whatever the user has to an operator."""
 
-from typing import Any
-
-import numpy as np
 import scipy.sparse as sp
 
 from operators.core.checks import as_shape
 from operators.core.form import Form
 from operators.forms.csr import CSR
 from operators.forms.full import Full
-from operators.forms.matrix_free import MatrixFree
-from operators.runtime.ranks import require_undivided
+from operators.forms.linear_map import form_unless_array
+from operators.types import DTypeLike, MatrixLike, Shape
 
 
-def as_operator(A: Any, shape: Any = None, dtype: Any = None, *, name: str = "A") -> Form:
+def as_operator(
+    A: MatrixLike, shape: Shape | None = None, dtype: DTypeLike | None = None, *, name: str = "A"
+) -> Form:
     """Check a matrix or wrap a linear map, copying no more than is needed.
 
     The result may share memory with `A`. While you keep it, you may change the values of `A`
@@ -37,39 +36,13 @@ def as_operator(A: Any, shape: Any = None, dtype: Any = None, *, name: str = "A"
     >>> operators.as_operator(np.cumsum, shape=(3, 3)) @ [1, 1, 1]
     array([1., 2., 3.])
     """
-    form = _convert(A, shape, dtype, name)
+    if (form := form_unless_array(A, shape, dtype, name)) is None:
+        form = CSR._borrow(A, name) if sp.issparse(A) else Full._borrow(A, name)
     if shape is not None and form.shape != as_shape(shape):
         raise ValueError(f"{name} has shape {form.shape}, but {tuple(shape)} is needed")
     return form
 
 
-def _convert(A: Any, shape: Any, dtype: Any, name: str) -> Form:
-    if isinstance(A, Form):
-        return A
-    if sp.issparse(A):
-        return CSR._borrow(A, name)
-    if isinstance(A, np.ndarray | list | tuple):
-        return Full._borrow(A, name)
-    if hasattr(A, "matvec"):
-        return MatrixFree._from_object(A, shape, dtype, name)
-    if hasattr(A, "solve") and hasattr(A, "shape"):
-        from operators.algebra.inverse import Inverse
-
-        return Inverse(A)
-    if callable(A):
-        if shape is None:
-            raise TypeError(f"{name} is a function; wrap it as as_operator(f, shape=(m, n))")
-        return MatrixFree(A, shape, dtype=dtype)
-    if hasattr(A, "__array__") and not np.isscalar(A):
-        return Full._borrow(A, name)
-    raise TypeError(
-        f"{name} must be an array, a sparse matrix, or an object with shape and matvec; "
-        f"got {type(A).__name__}"
-    )
-
-
-def as_csr(A: Any, name: str = "A") -> CSR:
+def as_csr(A: MatrixLike, name: str = "A") -> CSR:
     """The entries of `A` in sorted CSR arrays, for reading only: they may be the user's own."""
-    form = as_operator(A, name=name)
-    require_undivided(form)
-    return form if isinstance(form, CSR) else CSR._borrow(form.tocsr(), name)
+    return CSR._entries_of(A, name)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
 
@@ -11,6 +9,7 @@ from operators.core.checks import as_count, as_numbers, float_dtype, require_fin
 from operators.core.form import Form
 from operators.errors import SingularMatrixError
 from operators.kernels import vectors
+from operators.types import DTypeLike, VectorLike
 
 
 def reciprocals(diagonal: np.ndarray, owner: object) -> np.ndarray:
@@ -33,14 +32,14 @@ class Diagonal(Form):
     array([3., 8.])
     """
 
-    def __init__(self, diagonal: Any) -> None:
+    def __init__(self, diagonal: VectorLike) -> None:
         self.data = np.array(as_numbers(diagonal, "the diagonal"))
         if self.data.ndim != 1:
             raise ValueError(f"the diagonal must be a vector, got shape {self.data.shape}")
         require_finite(self.data, "the diagonal")
         self.shape, self.dtype = (len(self.data), len(self.data)), self.data.dtype
 
-    def _apply(self, x: np.ndarray, out: np.ndarray) -> Any:
+    def _apply(self, x: np.ndarray, out: np.ndarray) -> complex:
         return vectors.multiply(len(x), self.data, x, out)
 
     _apply_dot = _apply
@@ -75,7 +74,7 @@ class Identity(Form):
     array([4., 5.])
     """
 
-    def __init__(self, n: int, dtype: Any = np.float64) -> None:
+    def __init__(self, n: int, dtype: DTypeLike = np.float64) -> None:
         n = as_count(n, "n")
         self.shape, self.dtype = (n, n), float_dtype(dtype)
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
 
-from operators.core.checks import as_numbers, require_finite
+from operators.core.checks import as_dense_matrix
 from operators.core.form import Form
+from operators.forms.csr import CSR
+from operators.forms.linear_map import form_unless_array
+from operators.types import MatrixLike
 
 
 class Full(Form):
@@ -32,10 +33,9 @@ class Full(Form):
     array([3., 7.])
     """
 
-    def __init__(self, A: Any, *, copy: bool = True) -> None:
-        from operators.forms.convert import as_operator
-
-        form = as_operator(A)
+    def __init__(self, A: MatrixLike, *, copy: bool = True) -> None:
+        if (form := form_unless_array(A, None, None, "A")) is None:
+            form = CSR._borrow(A) if sp.issparse(A) else Full._borrow(A)
         self._hold(form.data if isinstance(form, Full) and not copy else form.toarray())
 
     def _hold(self, data: np.ndarray) -> None:
@@ -43,13 +43,9 @@ class Full(Form):
         self.shape, self.dtype = (data.shape[0], data.shape[1]), data.dtype
 
     @classmethod
-    def _borrow(cls, A: Any, name: str = "A") -> Full:
-        data = as_numbers(A, name)
-        if data.ndim != 2:
-            raise ValueError(f"{name} must have two dimensions, got shape {data.shape}")
-        require_finite(data, name)
+    def _borrow(cls, A: MatrixLike, name: str = "A") -> Full:
         form = cls.__new__(cls)
-        form._hold(data)
+        form._hold(as_dense_matrix(A, name))
         return form
 
     def _apply(self, x: np.ndarray, out: np.ndarray) -> None:

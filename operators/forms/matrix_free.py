@@ -7,13 +7,15 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from operators.core.checks import as_shape, float_dtype
-from operators.core.form import Form, Product, by_columns
+from operators.core.form import Form, by_columns
 from operators.errors import NoAdjointError
 from operators.runtime.ranks import Together, comm_of, guarded
+from operators.types import Communicator, DTypeLike, Product, Shape
 
-Function = Callable[..., Any]
+Function = Callable[..., ArrayLike | None]
 
 
 def _takes_out(function: Function) -> bool:
@@ -23,7 +25,7 @@ def _takes_out(function: Function) -> bool:
     return "out" in inspect.signature(function).parameters
 
 
-def _require_callable(function: Any, name: str) -> None:
+def _require_callable(function: object, name: str) -> None:
     if not callable(function):
         raise TypeError(f"{name} must be callable, got {type(function).__name__}")
 
@@ -50,7 +52,7 @@ class _Call:
             y = self._checked(y, out)
         out[...] = y
 
-    def _checked(self, y: Any, out: np.ndarray) -> np.ndarray:
+    def _checked(self, y: ArrayLike | None, out: np.ndarray) -> np.ndarray:
         if y is None:
             raise TypeError(f"{self.name} returned None instead of the product")
         y = np.asarray(y)
@@ -103,8 +105,8 @@ class MatrixFree(Form):
         shape: tuple[int, int],
         rmatvec: Function | None = None,
         *,
-        dtype: Any = None,
-        comm: Any = None,
+        dtype: DTypeLike | None = None,
+        comm: Communicator | None = None,
     ) -> None:
         with Together(comm) as ranks:  # before matvec is first called, since it may communicate
             self.shape, self.comm = as_shape(shape), comm
@@ -122,7 +124,9 @@ class MatrixFree(Form):
         return guarded(self.comm, _Call(function, name, self.dtype.kind == "f"))
 
     @classmethod
-    def _from_object(cls, A: Any, shape: Any, dtype: Any, name: str) -> MatrixFree:
+    def _from_object(
+        cls, A: Any, shape: Shape | None, dtype: DTypeLike | None, name: str
+    ) -> MatrixFree:
         shape = getattr(A, "shape", shape)
         if shape is None:
             raise TypeError(f"{name} has a matvec but no shape")
@@ -151,7 +155,8 @@ class MatrixFree(Form):
     def _apply_adjoint(self, x: np.ndarray, out: np.ndarray) -> None:
         if self._backward is not None:
             try:
-                return self._backward(x, out)
+                self._backward(x, out)
+                return
             except NoAdjointError:
                 raise
             except NotImplementedError:  # how a LinearOperator says that it has none

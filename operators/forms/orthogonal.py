@@ -1,13 +1,12 @@
 """Matrices with orthonormal columns, whose inverse costs nothing."""
 
-from typing import Any
-
 import numpy as np
 
 from operators.core.form import Form
 from operators.core.wrapper import Wrapper
 from operators.forms.convert import as_operator
 from operators.runtime.ranks import require_undivided
+from operators.types import MatrixLike
 
 
 class Orthogonal(Wrapper):
@@ -24,7 +23,7 @@ class Orthogonal(Wrapper):
     array([ 2., -1.])
     """
 
-    def __init__(self, Q: Any, *, check: bool = True) -> None:
+    def __init__(self, Q: MatrixLike, *, check: bool = True) -> None:
         self._wrap(as_operator(Q, name="Q"))
         require_undivided(self._inner)
         if check:

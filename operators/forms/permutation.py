@@ -1,13 +1,13 @@
 """Permutation matrices."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from operators.core.checks import float_dtype
 from operators.core.form import Form
 from operators.core.sparse_input import as_indices, require_in_range
+from operators.types import DTypeLike
 
 
 class Permutation(Form):
@@ -22,7 +22,7 @@ class Permutation(Form):
     array([30., 10., 20.])
     """
 
-    def __init__(self, order: Any, dtype: Any = np.float32) -> None:
+    def __init__(self, order: ArrayLike, dtype: DTypeLike = np.float32) -> None:
         self.order = as_indices(order, "order").astype(np.intp)
         n = len(self.order)
         require_in_range(self.order, n, "in the permutation, index")

@@ -15,6 +15,7 @@ from operators.types import Array
 def _sparse_solve(
     indptr: Array, indices: Array, data: Array, inverse: Array, lower: bool, b: Array, x: Array
 ) -> None:
+    """x = T⁻¹·b by rows; `inverse` has the reciprocals of the diagonal."""
     # Every row stores its diagonal. The unknown found last comes last, to shorten the wait.
     if lower:
         for i in range(len(b)):
@@ -34,6 +35,7 @@ def _sparse_solve(
 def _sparse_solve_adjoint(
     indptr: Array, indices: Array, data: Array, inverse: Array, lower: bool, x: Array
 ) -> None:
+    """x = T⁻ᴴ·x, taking the rows of T as columns."""
     for step in range(len(x)):
         i = len(x) - 1 - step if lower else step
         value = x[i] = x[i] * np.conj(inverse[i])
@@ -43,6 +45,7 @@ def _sparse_solve_adjoint(
 
 @scalar_kernel
 def _band_solve(data: Array, inverse: Array, lower: bool, adjoint: bool, x: Array) -> None:
+    """x = T⁻¹·x or T⁻ᴴ·x, for a triangle in LAPACK's band layout."""
     n, width = len(x), len(data) - 1
     direction = 1 if lower != adjoint else -1
     for step in range(n):

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
 
@@ -16,6 +14,7 @@ from operators.forms.csr import CSR
 from operators.forms.diagonal import reciprocals
 from operators.forms.full import Full
 from operators.forms.substitution import Substitution
+from operators.types import MatrixLike
 
 
 class Triangular(Wrapper):
@@ -44,7 +43,7 @@ class Triangular(Wrapper):
     array([1., 2.])
     """
 
-    def __init__(self, A: Any, *, lower: bool, unit_diagonal: bool = False) -> None:
+    def __init__(self, A: MatrixLike, *, lower: bool, unit_diagonal: bool = False) -> None:
         self._hold(_triangle(as_operator(A), bool(lower), unit_diagonal), bool(lower))
 
     def _hold(self, matrix: Full | Band | CSR, lower: bool) -> None:

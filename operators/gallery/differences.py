@@ -1,14 +1,16 @@
 """Scalar equations by finite differences on a grid of unit spacing."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from operators.core.checks import as_tolerance, require_choice
 from operators.gallery.grids import (
     Grid,
     Offset,
+    Seed,
     as_field,
     as_grid,
     assemble,
@@ -18,13 +20,13 @@ from operators.gallery.grids import (
 
 
 def poisson(
-    grid: Any,
+    grid: ArrayLike,
     *,
-    coefficient: Any = 1.0,
+    coefficient: ArrayLike = 1.0,
     contrast: float = 1.0,
-    anisotropy: Any = 1.0,
+    anisotropy: ArrayLike = 1.0,
     boundary: str = "dirichlet",
-    seed: Any = 0,
+    seed: Seed = 0,
 ) -> sp.csr_array:
     """The diffusion operator ``-div(c grad u)`` on a stencil of 3, 5 or 7 points.
 
@@ -76,7 +78,7 @@ def poisson(
         faces *= weights[np.flatnonzero(offset)[0]]
         return faces
 
-    def entries(offset: Offset) -> Any:
+    def entries(offset: Offset) -> ArrayLike:
         return -conductance(offset) if any(offset) else sum(map(conductance, offsets[1:]))
 
     offsets = star(len(grid))
@@ -84,7 +86,11 @@ def poisson(
 
 
 def convection_diffusion(
-    grid: Any, *, peclet: float = 0.5, wind: Any = "diagonal", scheme: str = "upwind"
+    grid: ArrayLike,
+    *,
+    peclet: float = 0.5,
+    wind: str | Iterable[ArrayLike] = "diagonal",
+    scheme: str = "upwind",
 ) -> sp.csr_array:
     """The unsymmetric operator ``-Δu + peclet · wind · grad u``, with Dirichlet boundaries.
 
@@ -119,14 +125,14 @@ def convection_diffusion(
         inflow = -offset[axis] * peclet * components[axis]
         return 1 + (np.maximum(inflow, 0) if scheme == "upwind" else inflow / 2)
 
-    def entries(offset: Offset) -> Any:
+    def entries(offset: Offset) -> ArrayLike:
         return -coupling(offset) if any(offset) else sum(map(coupling, offsets[1:]))
 
     offsets = star(len(grid))
     return assemble(grid, offsets, entries)
 
 
-def _wind_components(wind: Any, grid: Grid) -> list[np.ndarray]:
+def _wind_components(wind: str | Iterable[ArrayLike], grid: Grid) -> list[np.ndarray]:
     if not isinstance(wind, str):
         if not np.iterable(wind) or len(components := list(wind)) != len(grid):
             raise ValueError(f"wind needs one component for each of the {len(grid)} axes")
@@ -141,7 +147,11 @@ def _wind_components(wind: Any, grid: Grid) -> list[np.ndarray]:
 
 
 def helmholtz(
-    grid: Any, *, wavenumber: Any = 0.5, damping: float = 0.0, boundary: str = "dirichlet"
+    grid: ArrayLike,
+    *,
+    wavenumber: ArrayLike = 0.5,
+    damping: float = 0.0,
+    boundary: str = "dirichlet",
 ) -> sp.csr_array:
     """The indefinite operator ``-Δu - (1 + i · damping) k² u``.
 

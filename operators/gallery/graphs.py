@@ -1,20 +1,20 @@
 """Laplacians of graphs."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
 
 from operators.core.checks import as_count, require_choice, require_square
 from operators.forms.convert import as_csr
+from operators.gallery.grids import Seed
 from operators.gallery.mesh import laplacian_of, triangulate
 from operators.runtime.memory import require_memory
+from operators.types import MatrixLike
 
 _LINKS = 3  # from each new vertex: a mean degree of 6, as in a planar triangulation
 
 
 def graph_laplacian(
-    graph: Any, *, kind: str = "planar", components: int = 1, seed: Any = 0
+    graph: int | MatrixLike, *, kind: str = "planar", components: int = 1, seed: Seed = 0
 ) -> sp.csr_array:
     """The Laplacian ``D - W`` of a random graph, or of a graph of your own.
 

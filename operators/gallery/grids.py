@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Callable, Iterable
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from operators.core.checks import as_count, as_numbers, require_finite
 from operators.runtime.memory import require_memory
+from operators.types import DTypeLike
 
 Grid = tuple[int, ...]
 Offset = tuple[int, ...]
+Seed = int | np.random.Generator | None
 
 
-def as_grid(grid: Any, dimensions: tuple[int, ...] = (1, 2, 3)) -> Grid:
+def as_grid(grid: ArrayLike, dimensions: tuple[int, ...] = (1, 2, 3)) -> Grid:
     """`grid` as a tuple of positive sizes; a single number is a line."""
     sizes = tuple(as_count(size, "each size in grid", 1) for size in np.ravel(grid).tolist())
     if len(sizes) not in dimensions:
@@ -24,7 +26,7 @@ def as_grid(grid: Any, dimensions: tuple[int, ...] = (1, 2, 3)) -> Grid:
     return sizes
 
 
-def as_field(values: Any, shape: tuple[int, ...], name: str) -> np.ndarray:
+def as_field(values: ArrayLike, shape: tuple[int, ...], name: str) -> np.ndarray:
     """Finite real `values` that broadcast to `shape`, as a view of that shape."""
     field = as_numbers(values, name)
     if field.dtype.kind == "c":
@@ -50,8 +52,8 @@ def having_neighbour(offset: Iterable[int]) -> tuple[slice, ...]:
 def assemble(
     grid: Grid,
     offsets: Iterable[Offset],
-    entries: Callable[[Offset], np.ndarray],
-    dtype: Any = float,
+    entries: Callable[[Offset], ArrayLike],
+    dtype: DTypeLike = float,
     block_size: int = 1,
 ) -> sp.csr_array:
     """The matrix that couples each point p to p + offset with weight ``entries(offset)[p]``.

@@ -2,10 +2,11 @@
 
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from operators.gallery.differences import poisson
 from operators.gallery.grids import Grid, Offset, as_field, as_grid, assemble
@@ -27,7 +28,7 @@ class SaddlePoint(NamedTuple):
     B: sp.csr_array
 
 
-def elasticity(grid: Any, *, poisson_ratio: float = 0.3, clamped: bool = True) -> Elasticity:
+def elasticity(grid: ArrayLike, *, poisson_ratio: float = 0.3, clamped: bool = True) -> Elasticity:
     """Linear elasticity on bilinear squares (plane strain) or trilinear cubes.
 
     Young's modulus is 1. The displacements of a node are numbered together, and a row has up
@@ -107,7 +108,7 @@ def _rigid_body_modes(grid: Grid) -> np.ndarray:
     return modes.reshape(-1, modes.shape[-1])
 
 
-def saddle_point(grid: Any) -> SaddlePoint:
+def saddle_point(grid: ArrayLike) -> SaddlePoint:
     """A Stokes-type system on a staggered grid: symmetric, indefinite and nonsingular.
 
     Velocities lie on the faces of the cells and are numbered first; pressures lie at the

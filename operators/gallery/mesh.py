@@ -1,18 +1,18 @@
 """Finite elements on an unstructured mesh of triangles."""
 
 import math
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from operators.core.checks import as_count
+from operators.gallery.grids import Seed
 from operators.runtime.memory import require_memory
 
 _JITTER = 0.3  # of the spacing: nodes get 4 to 8 neighbours, and no triangle is a sliver
 
 
-def unstructured_poisson(n: int, *, seed: Any = 0) -> sp.csr_array:
+def unstructured_poisson(n: int, *, seed: Seed = 0) -> sp.csr_array:
     """The Laplacian by linear finite elements on a Delaunay mesh of a square.
 
     The nodes are scattered at random but kept apart, so the triangles are well shaped. They are

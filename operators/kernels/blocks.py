@@ -1,10 +1,8 @@
 """Storage in dense 2x2 or 3x3 blocks, for finite elements with several unknowns a node."""
 
-from typing import Any
-
 import numpy as np
 
-from operators.forms.csr import CSR
+from operators.kernels.csr_kernels import SparseRows
 from operators.runtime.jit import scalar_kernel, span, strict_kernel
 from operators.runtime.overloads import inner
 from operators.runtime.threads import Parallel
@@ -55,6 +53,7 @@ def _merge_rows(
 def _multiply_2x2(
     start: int, stop: int, first: Array, columns: Array, a: Array, x: Array, y: Array
 ) -> complex:
+    """y = A·x for the 2x2 blocks `a`, returning xᴴ·y."""
     total, one = 0.0, np.uintp(1)
     for node in span(start, stop):
         y0 = y1 = y.dtype.type(0)
@@ -73,6 +72,7 @@ def _multiply_2x2(
 def _multiply_3x3(
     start: int, stop: int, first: Array, columns: Array, a: Array, x: Array, y: Array
 ) -> complex:
+    """The same for 3x3 blocks."""
     total, one, two = 0.0, np.uintp(1), np.uintp(2)
     for node in span(start, stop):
         y0 = y1 = y2 = y.dtype.type(0)
@@ -95,30 +95,33 @@ class Blocks:
         self._arrays, self._nodes, self._grain = (first, columns, blocks), len(first) - 1, grain
         self._size = blocks.shape[1]
 
-    def multiply(self, x: Array, y: Array) -> Any:
+    def multiply(self, x: Array, y: Array) -> complex:
         """Write the product to `y`, and return xᴴ·y."""
         product = _multiply_3x3 if self._size == 3 else _multiply_2x2
         return product.chunked(self._nodes, self._grain, *self._arrays, x, y)
 
 
-def in_blocks(A: CSR) -> Blocks | None:
+def in_blocks(A: SparseRows) -> Blocks | None:
     """`A` in blocks, if they are full enough to save a tenth of the bytes."""
     n, rows = A.shape[0], (A.indptr, A.indices, A.data)
     for size in (3, 2):
         if n != A.shape[1] or n % size:
             continue
-        nodes, grain = n // size, max(4, A._grain // size)
+        nodes, grain = n // size, max(4, A.grain // size)
         first, columns = np.zeros(nodes + 1, A.indptr.dtype), A.indices[:0]
-        counting = (rows, size, first, columns, np.empty((0, size, size), A.dtype))
-        worth = 0.9 * (A.dtype.itemsize + 4) / (size * size * A.dtype.itemsize + 4)
+        counting = (rows, size, first, columns, np.empty((0, size, size), A.data.dtype))
+        worth = 0.9 * (A.data.dtype.itemsize + 4) / (size * size * A.data.dtype.itemsize + 4)
         low, high = nodes // 2, min(nodes, nodes // 2 + 64)
         sampled = A.indptr[size * high] - A.indptr[size * low]
         if _merge_rows.body(low, high, *counting) > worth * sampled:
             continue
-        if (count := _merge_rows.chunked(nodes, grain, *counting)) > worth * A.nnz:
+        if (count := _merge_rows.chunked(nodes, grain, *counting)) > worth * len(A.data):
             continue
         np.cumsum(first, out=first)
-        columns, blocks = np.empty(count, A.indices.dtype), np.zeros((count, size, size), A.dtype)
+        columns, blocks = (
+            np.empty(count, A.indices.dtype),
+            np.zeros((count, size, size), A.data.dtype),
+        )
         _merge_rows.chunked(nodes, grain, rows, size, first, columns, blocks)
         return Blocks(first, columns, blocks, grain)
     return None

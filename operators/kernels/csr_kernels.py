@@ -1,11 +1,23 @@
 """Kernels on compressed sparse rows."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from operators.runtime.jit import kernel, scalar_kernel, span
 from operators.runtime.overloads import inner
 from operators.runtime.threads import Parallel
-from operators.types import Array
+from operators.types import Array, Shape
+
+
+class SparseRows(NamedTuple):
+    """The arrays of a CSR matrix with sorted rows, and how many rows make a thread's chunk."""
+
+    indptr: Array
+    indices: Array
+    data: Array
+    shape: Shape
+    grain: int
 
 
 @Parallel

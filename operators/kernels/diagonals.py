@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from operators.forms.csr import CSR
+from operators.kernels.csr_kernels import SparseRows
 from operators.kernels.stencil import Stencil
 from operators.runtime.jit import kernel, span, strict_kernel
 from operators.runtime.threads import Parallel
@@ -53,6 +53,7 @@ def _spread(
 @Parallel
 @kernel
 def _count_unmirrored(start: int, stop: int, offsets: Array, rows: Array) -> int:
+    """How many entries below the diagonal differ from their mirror images."""
     count = 0
     for t in range(len(offsets) // 2):
         below, above, distance = rows[t], rows[len(offsets) - 1 - t], np.uintp(-offsets[t])
@@ -61,25 +62,25 @@ def _count_unmirrored(start: int, stop: int, offsets: Array, rows: Array) -> int
     return count
 
 
-def diagonal_offsets(A: CSR, stride: int | None = None) -> Array | None:
+def diagonal_offsets(A: SparseRows, stride: int | None = None) -> Array | None:
     """The diagonals that a sample of rows meets; None if they would take more bytes than CSR."""
-    n, size = A.shape[0], A.dtype.itemsize
-    affordable = A.nnz * (size + A.indices.itemsize) // (n * size or 1)
+    n, size = A.shape[0], A.data.dtype.itemsize
+    affordable = len(A.data) * (size + A.indices.itemsize) // (n * size or 1)
     found = np.empty(min(_MOST_DIAGONALS, affordable), np.int64)
     count = _find_offsets(A.indptr, A.indices, stride or 1 + 6 * (n // 1500), found)
     return None if count < 0 else found[:count]
 
 
-def by_diagonals(A: CSR) -> Stencil | None:
+def by_diagonals(A: SparseRows) -> Stencil | None:
     """`A` by diagonals, if that pays."""
-    n, size = A.shape[0], A.dtype.itemsize
+    n, size = A.shape[0], A.data.dtype.itemsize
     for stride in (None, 1):  # the sample nearly always finds them all
         if (found := diagonal_offsets(A, stride)) is None:
             return None
         offsets, count = found, len(found)
         # An odd number of cache lines between diagonals keeps them out of each other's sets.
-        rows = np.empty((count, (n // 16 | 1) * 16 + 16 + 64 // size), A.dtype)
-        if not _spread.chunked(n, A._grain, A.indptr, A.indices, A.data, offsets, rows):
+        rows = np.empty((count, (n // 16 | 1) * 16 + 16 + 64 // size), A.data.dtype)
+        if not _spread.chunked(n, A.grain, A.indptr, A.indices, A.data, offsets, rows):
             break
     bases = np.arange(count) * rows.shape[1]
     mirrored = A.shape[0] == A.shape[1] and (offsets == -offsets[::-1]).all()

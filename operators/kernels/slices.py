@@ -5,12 +5,12 @@ sorted by length and taken four at a time (after Kreutzer et al., 2014), so the 
 repeat, and four sums are in flight. Columns count from a base, in 16 bits where they fit.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from operators.forms.csr import CSR
 from operators.kernels import csr_kernels, vectors
+from operators.kernels.csr_kernels import SparseRows
 from operators.runtime.jit import scalar_kernel, span, strict_kernel
 from operators.runtime.threads import Parallel
 from operators.types import Array
@@ -18,6 +18,16 @@ from operators.types import Array
 _WINDOW = 256  # rows; a row's place in its window fits in a byte
 _SLICES = _WINDOW // 4
 _dot = vectors.dot.body
+
+
+class SlicedRows(NamedTuple):
+    """The rows of whole windows, four to a slice."""
+
+    places: Array  # of each sorted row, in its window
+    first: Array  # where each slice starts in the last two arrays
+    bases: Array  # each window's lowest column
+    columns: Array  # counted from the base
+    values: Array
 
 
 @Parallel
@@ -51,7 +61,8 @@ def _sort_windows(
 
 @Parallel
 @strict_kernel
-def _fill(start: int, stop: int, rows: tuple, packed: tuple) -> None:
+def _fill(start: int, stop: int, rows: tuple[Array, Array, Array], packed: SlicedRows) -> None:
+    """Interleave the four rows of each slice, and pad the shorter ones with zeros."""
     indptr, indices, data = rows
     places, first, bases, columns, values = packed
     for slot in range(start * _WINDOW, stop * _WINDOW):
@@ -68,17 +79,9 @@ def _fill(start: int, stop: int, rows: tuple, packed: tuple) -> None:
 
 @Parallel
 @scalar_kernel
-def _multiply(
-    start: int,
-    stop: int,
-    places: Array,
-    first: Array,
-    bases: Array,
-    columns: Array,
-    values: Array,
-    x: Array,
-    y: Array,
-) -> complex:
+def _multiply(start: int, stop: int, packed: SlicedRows, x: Array, y: Array) -> complex:
+    """y = A·x over whole windows, returning xᴴ·y if A is square."""
+    places, first, bases, columns, values = packed
     total = 0.0
     one, two, three, four = np.uintp(1), np.uintp(2), np.uintp(3), np.uintp(4)
     for window in range(start, stop):
@@ -103,28 +106,28 @@ def _multiply(
 class Slices:
     """Whole windows in slices; the few rows after them stay in CSR."""
 
-    def __init__(self, A: CSR, packed: tuple[Array, ...], grain: int) -> None:
+    def __init__(self, A: SparseRows, packed: SlicedRows, grain: int) -> None:
         self._rows, self._packed, self._grain = (A.indptr, A.indices, A.data), packed, grain
 
-    def multiply(self, x: Array, y: Array) -> Any:
+    def multiply(self, x: Array, y: Array) -> complex:
         """Write the product to `y`, and return xᴴ·y if the matrix is square."""
         windows = len(y) // _WINDOW
         rest = csr_kernels.multiply.body(windows * _WINDOW, len(y), *self._rows, x, y)
-        return rest + _multiply.chunked(windows, self._grain, *self._packed, x, y)
+        return rest + _multiply.chunked(windows, self._grain, self._packed, x, y)
 
 
-def in_slices(A: CSR) -> Slices | None:
+def in_slices(A: SparseRows) -> Slices | None:
     """`A` in slices, unless a few long rows would make them mostly padding."""
-    windows, grain = A.shape[0] // _WINDOW, max(1, A._grain // _WINDOW)
+    windows, grain = A.shape[0] // _WINDOW, max(1, A.grain // _WINDOW)
     if windows == 0 or A.shape[1] >= 1 << 32:
         return None
     places, bases = np.empty(windows * _WINDOW, np.uint8), np.empty(windows, np.int64)
     first = np.zeros(windows * _SLICES + 1, np.int64)
     too_wide = _sort_windows.chunked(windows, grain, A.indptr, A.indices, places, first, bases)
     stored = int(np.cumsum(first, out=first)[-1])
-    if stored > 1.25 * A.nnz:
+    if stored > 1.25 * len(A.data):
         return None
     columns = np.empty(stored, np.uint32 if too_wide else np.uint16)
-    packed = (places, first, bases, columns, np.empty(stored, A.dtype))
+    packed = SlicedRows(places, first, bases, columns, np.empty(stored, A.data.dtype))
     _fill.chunked(windows, grain, (A.indptr, A.indices, A.data), packed)
     return Slices(A, packed, grain)

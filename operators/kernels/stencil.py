@@ -1,7 +1,5 @@
 """Products with a matrix stored by diagonals, which needs no index per entry."""
 
-from typing import Any
-
 import numpy as np
 
 from operators.runtime.jit import kernel, span
@@ -15,6 +13,7 @@ _ENTRIES_PER_CHUNK = 40_000
 
 @kernel
 def _add_one(data: Array, term: Array, x: Array, y: Array, start: int, stop: int) -> None:
+    """y += one diagonal times x. A term is its base, its offset, and the rows that it spans."""
     start, stop = max(start, term[2]), min(stop, term[3])
     base, offset = np.uintp(term[0]), np.uintp(term[1])  # unsigned sums wrap to the right place
     for i in span(start, max(start, stop)):
@@ -23,6 +22,7 @@ def _add_one(data: Array, term: Array, x: Array, y: Array, start: int, stop: int
 
 @kernel
 def _add_four(data: Array, terms: Array, x: Array, y: Array, start: int, stop: int) -> None:
+    """The same for four diagonals, in one pass over the rows that all of them span."""
     first = min(stop, max(start, terms[0, 2], terms[1, 2], terms[2, 2], terms[3, 2]))
     last = max(first, min(stop, terms[0, 3], terms[1, 3], terms[2, 3], terms[3, 3]))
     a, b = np.uintp(terms[0, 0]), np.uintp(terms[1, 0])
@@ -44,6 +44,7 @@ def _add_four(data: Array, terms: Array, x: Array, y: Array, start: int, stop: i
 def _multiply(
     start: int, stop: int, data: Array, terms: Array, conjugate: bool, x: Array, y: Array
 ) -> complex:
+    """y = A·x strip by strip, returning xᴴ·y if A is square."""
     total = 0.0
     grouped = 0 if conjugate else len(terms) - len(terms) % 4
     for first in range(start, stop, _STRIP):
@@ -71,7 +72,12 @@ class Stencil:
     """
 
     def __init__(
-        self, data: Array, bases: Any, offsets: Any, shape: tuple[int, ...], conjugate: bool = False
+        self,
+        data: Array,
+        bases: Array,
+        offsets: Array,
+        shape: tuple[int, ...],
+        conjugate: bool = False,
     ) -> None:
         self.data, self.shape = data.reshape(-1), shape
         self.conjugate = conjugate and data.dtype.kind == "c"
@@ -81,7 +87,7 @@ class Stencil:
         self.terms[:, 3] = np.minimum(shape[0], shape[1] - self.terms[:, 1])
         self.grain = _STRIP * max(1, _ENTRIES_PER_CHUNK // _STRIP // max(len(offsets), 4))
 
-    def multiply(self, x: Array, y: Array) -> Any:
+    def multiply(self, x: Array, y: Array) -> complex:
         """Write the product to `y`, and return xᴴ·y if the matrix is square."""
         if len(y) <= self.grain:  # `chunked` would do the same, for a tenth more on a small matrix
             return _multiply.body(0, len(y), self.data, self.terms, self.conjugate, x, y)

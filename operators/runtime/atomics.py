@@ -1,36 +1,58 @@
 """The few machine-level operations that the thread team needs and numba does not offer."""
 
-from typing import Any
+from collections.abc import Sequence
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from operators.runtime.intrinsic_types import (
+    BaseContext,
+    CompileResult,
+    Intrinsic,
+    Signature,
+    TypingContext,
+)
+
 _WORD = ir.IntType(64)
 _TASK = ir.FunctionType(_WORD, [_WORD] * 4)
 
 
-def _slot(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _slot(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+) -> ir.Value:
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     return builder.gep(array.data, [arguments[1]])
 
 
 @intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
+def load(typing: TypingContext, array: types.Type, index: types.Type) -> Intrinsic:
     """Read ``array[index]`` atomically."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
         return builder.load_atomic(_slot(context, builder, signature, arguments), "seq_cst", 8)
 
     return types.int64(array, types.int64), generate
 
 
 @intrinsic
-def fetch_add(typing: Any, array: Any, index: Any, amount: Any) -> Any:
+def fetch_add(
+    typing: TypingContext, array: types.Type, index: types.Type, amount: types.Type
+) -> Intrinsic:
     """Add to ``array[index]`` atomically, and return the value before."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
         slot = _slot(context, builder, signature, arguments)
         return builder.atomic_rmw("add", slot, arguments[2], "seq_cst")
 
@@ -38,10 +60,15 @@ def fetch_add(typing: Any, array: Any, index: Any, amount: Any) -> Any:
 
 
 @intrinsic
-def call_address(typing: Any, address: Any) -> Any:
+def call_address(typing: TypingContext, address: types.Type) -> Intrinsic:
     """Call the C function without arguments that lies at `address`."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
         pointer = ir.FunctionType(ir.IntType(32), []).as_pointer()
         builder.call(builder.inttoptr(arguments[0], pointer), [])
         return context.get_dummy_value()
@@ -50,23 +77,37 @@ def call_address(typing: Any, address: Any) -> Any:
 
 
 @intrinsic
-def call_task(typing: Any, task: Any, packed: Any, chunk: Any, start: Any, stop: Any) -> Any:
+def call_task(
+    typing: TypingContext,
+    task: types.Type,
+    packed: types.Type,
+    chunk: types.Type,
+    start: types.Type,
+    stop: types.Type,
+) -> Intrinsic:
     """Run one chunk of a task from `make_task`; the result is nonzero if it raised."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
         return builder.call(builder.inttoptr(arguments[0], _TASK.as_pointer()), arguments[1:])
 
     return types.int64(*[types.int64] * 5), generate
 
 
-def _compiled_body(body: Any, arguments: Any) -> Any:
+def _compiled_body(body: types.Dispatcher, arguments: types.BaseTuple) -> CompileResult:
     signature = (types.int64, types.int64, *arguments)
     body.dispatcher.compile(signature)
     return body.dispatcher.overloads[signature]
 
 
 @intrinsic
-def make_task(typing: Any, body: Any, arguments: Any, results: Any) -> Any:
+def make_task(
+    typing: TypingContext, body: types.Type, arguments: types.Type, results: types.Type
+) -> Intrinsic:
     """Give the addresses of a C entry point for `body`, and of the arguments it will use.
 
     The entry point stores ``body(start, stop, *arguments)`` in the bytes of `results` that
@@ -74,7 +115,12 @@ def make_task(typing: Any, body: Any, arguments: Any, results: Any) -> Any:
     """
     compiled = _compiled_body(body, arguments)
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        values: Sequence[ir.Value],
+    ) -> ir.Value:
         context.add_linking_libs([compiled.library])
         output = context.make_array(results)(context, builder, values[2]).data
         packed = cgutils.alloca_once_value(
@@ -99,11 +145,17 @@ def make_task(typing: Any, body: Any, arguments: Any, results: Any) -> Any:
 
 
 @intrinsic
-def sum_results(typing: Any, body: Any, arguments: Any, results: Any, count: Any) -> Any:
+def sum_results(
+    typing: TypingContext,
+    body: types.Type,
+    arguments: types.Type,
+    results: types.Type,
+    count: types.Type,
+) -> Intrinsic:
     """Add up, in chunk order, the floats or tuples of floats that a task stored."""
     result_type = _compiled_body(body, arguments).signature.return_type
 
-    def add(builder: Any, left: Any, right: Any) -> Any:
+    def add(builder: ir.IRBuilder, left: ir.Value, right: ir.Value) -> ir.Value:
         if isinstance(left.type, ir.Aggregate):  # a tuple, or the two parts of a complex
             for k in range(len(left.type.elements)):
                 part = add(builder, builder.extract_value(left, k), builder.extract_value(right, k))
@@ -111,7 +163,12 @@ def sum_results(typing: Any, body: Any, arguments: Any, results: Any, count: Any
             return left
         return (builder.add if isinstance(left.type, ir.IntType) else builder.fadd)(left, right)
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        values: Sequence[ir.Value],
+    ) -> ir.Value:
         if result_type == types.none:
             return context.get_dummy_value()
         value_type = context.get_value_type(result_type)
@@ -127,11 +184,16 @@ def sum_results(typing: Any, body: Any, arguments: Any, results: Any, count: Any
 
 
 @intrinsic
-def result_words(typing: Any, body: Any, arguments: Any) -> Any:
+def result_words(typing: TypingContext, body: types.Type, arguments: types.Type) -> Intrinsic:
     """The number of 8-byte words that one result of `body` takes."""
     result_type = _compiled_body(body, arguments).signature.return_type
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        values: Sequence[ir.Value],
+    ) -> ir.Value:
         return _WORD(-(-context.get_abi_sizeof(context.get_value_type(result_type)) // 8))
 
     return types.int64(body, arguments), generate

@@ -8,7 +8,7 @@ stays valid on disk. For a column-major matrix in the flat array ``a``::
 """
 
 import ctypes
-from typing import Any
+from collections.abc import Sequence
 
 import llvmlite.binding
 from llvmlite import ir
@@ -17,6 +17,9 @@ from numba.core import cgutils
 from numba.core.errors import TypingError
 from numba.extending import intrinsic
 from scipy.linalg import cython_blas, cython_lapack
+
+from operators.runtime.intrinsic_types import BaseContext, Intrinsic, Signature, TypingContext
+from operators.types import DTypeLike
 
 _CAPSULES = cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__
 _PREFIXES = {types.float32: "s", types.float64: "d", types.complex64: "c", types.complex128: "z"}
@@ -38,7 +41,7 @@ def _register() -> None:
 _register()
 
 
-def _full_name(routine: str, dtype: Any) -> str:
+def _full_name(routine: str, dtype: DTypeLike) -> str:
     name = _PREFIXES[dtype] + routine
     for complex_start, real_start in _REAL_NAMES.items():
         if name not in _CAPSULES and routine.startswith(complex_start):
@@ -48,7 +51,9 @@ def _full_name(routine: str, dtype: Any) -> str:
     return name
 
 
-def _by_reference(context: Any, builder: Any, value: Any, kind: Any, dtype: Any) -> Any:
+def _by_reference(
+    context: BaseContext, builder: ir.IRBuilder, value: ir.Value, kind: types.Type, dtype: DTypeLike
+) -> ir.Value:
     if isinstance(kind, types.Array):
         return context.make_array(kind)(context, builder, value).data
     if isinstance(kind, types.CPointer):
@@ -60,7 +65,7 @@ def _by_reference(context: Any, builder: Any, value: Any, kind: Any, dtype: Any)
 
 
 @intrinsic(prefer_literal=True)
-def lapack(typing: Any, routine: Any, *arguments: Any) -> Any:
+def lapack(typing: TypingContext, routine: types.Type, *arguments: types.Type) -> Intrinsic | None:
     """Call a BLAS or LAPACK subroutine, with its arguments in Fortran's order.
 
     The first real or complex array chooses the prefix, and turns a complex name (herk, unmqr,
@@ -74,7 +79,12 @@ def lapack(typing: Any, routine: Any, *arguments: Any) -> Any:
     dtype = next(a.dtype for a in arguments if getattr(a, "dtype", None) in _PREFIXES)
     symbol = f"krylov_{_full_name(routine.literal_value, dtype)}"
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        values: Sequence[ir.Value],
+    ) -> ir.Value:
         pointers = [
             builder.bitcast(_by_reference(context, builder, value, kind, dtype), _BYTES)
             for value, kind in zip(cgutils.unpack_tuple(builder, values[1]), arguments, strict=True)
@@ -87,10 +97,15 @@ def lapack(typing: Any, routine: Any, *arguments: Any) -> Any:
 
 
 @intrinsic
-def at(typing: Any, array: Any, offset: Any) -> Any:
+def at(typing: TypingContext, array: types.Type, offset: types.Type) -> Intrinsic:
     """The address `offset` entries into a contiguous array, which must outlive its use."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        values: Sequence[ir.Value],
+    ) -> ir.Value:
         start = context.make_array(array)(context, builder, values[0]).data
         return builder.gep(start, [context.cast(builder, values[1], offset, types.intp)])
 

@@ -1,12 +1,15 @@
 """Arrays that a kernel can pass around without counting references."""
 
-from typing import Any
-
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from operators.runtime.intrinsic_types import BaseContext, Intrinsic, TypingContext
 
-def _borrow(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+
+def _borrow(
+    context: BaseContext, builder: ir.IRBuilder, value: ir.Value, kind: types.Type
+) -> ir.Value:
     if isinstance(kind, types.Array):
         array = context.make_array(kind)(context, builder, value)
         array.meminfo = array.meminfo.type(None)
@@ -20,7 +23,7 @@ def _borrow(context: Any, builder: Any, value: Any, kind: Any) -> Any:
 
 
 @intrinsic
-def borrowed(typing: Any, value: Any) -> Any:
+def borrowed(typing: TypingContext, value: types.Type) -> Intrinsic:
     """An array, or a tuple with arrays, that owns nothing: the original must outlive it.
 
     Every call and slice counts references atomically, and threads that share an array then

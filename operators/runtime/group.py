@@ -7,7 +7,7 @@ import sys
 import time
 import traceback
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -16,7 +16,7 @@ from mpi4py import MPI
 
 from operators.runtime import threads
 from operators.runtime.waiting import wait_until
-from operators.types import Array
+from operators.types import Array, DTypeLike
 
 Messages = Iterable[tuple[int, Array]]
 
@@ -43,7 +43,7 @@ class Group:
         self._share_cores()
 
     @classmethod
-    def of(cls, comm: Any) -> Group:
+    def of(cls, comm: MPI.Comm) -> Group:
         """The one group of `comm`, which lives until that is freed."""
         if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
             raise TypeError(f"comm must be a live mpi4py intracommunicator, got {comm!r}")
@@ -107,7 +107,7 @@ class Group:
         self._announced = error
         raise error
 
-    def start_sum(self, values: Any, dtype: Any) -> Callable[[], Array]:
+    def start_sum(self, values: Array | Sequence[complex], dtype: DTypeLike) -> Callable[[], Array]:
         """Begin to add a flat sequence over all ranks; the function returned gives the sums."""
         self.checkpoint()
         total = np.empty(len(values) + 1, dtype)
@@ -144,12 +144,12 @@ class Group:
         self.wait(self.channel.Iallgatherv(piece, [whole, counts]))
         return whole
 
-    def allgather(self, value: Any) -> list[Any]:
+    def allgather(self, value: object) -> list[Any]:
         """Each rank's `value`, for set-up."""
         self.checkpoint()
         return self._allgather(value)
 
-    def _allgather(self, value: Any) -> list[Any]:
+    def _allgather(self, value: object) -> list[Any]:
         packed = _packed(value)
         counts = self._concatenate(np.array([len(packed)]), np.ones(self.size, int))
         pieces = np.split(self._concatenate(packed, counts), np.cumsum(counts)[:-1])
@@ -167,7 +167,7 @@ class Group:
         return {rank: pickle.loads(packed.data) for rank, packed in incoming.items()}
 
 
-def _packed(value: Any) -> Array:
+def _packed(value: object) -> Array:
     return np.frombuffer(pickle.dumps(value), np.uint8)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from operators.runtime.cache import KernelCache
 
 
-def _compile(function: Callable[..., Any], **options: Any) -> Any:
+def _compile(function: Callable[..., Any], **options: set[str]) -> Any:
     dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
         function
     )
@@ -46,7 +46,7 @@ def span(start: int, stop: int) -> range:
 
 
 @kernel
-def abs2(value: Any) -> float:
+def abs2(value: complex) -> float:
     """The squared modulus of a real or complex number, in double precision."""
     real, imag = np.float64(value.real), np.float64(value.imag)
     return real * real + imag * imag

@@ -10,13 +10,14 @@ import functools
 import inspect
 import zlib
 from collections.abc import Callable
+from types import TracebackType
 from typing import TYPE_CHECKING, Any, ParamSpec, Self, TypeVar
 
 import numpy as np
 
 from operators.errors import NoEntriesError, held_warnings, warn
 from operators.runtime.threads import serial_blas
-from operators.types import Array
+from operators.types import Array, Communicator, Product
 
 if TYPE_CHECKING:
     from operators.runtime.group import Group
@@ -25,16 +26,16 @@ Arguments = ParamSpec("Arguments")
 Outcome = TypeVar("Outcome")
 
 
-def group_of(comm: Any) -> Group:
+def group_of(comm: Communicator | None) -> Group:
     """Our private channel among the ranks of `comm`."""
-    if not hasattr(comm, "Allreduce"):
+    if comm is None or not hasattr(comm, "Allreduce"):
         raise TypeError(f"comm must be an mpi4py communicator, got {type(comm).__name__}")
     from operators.runtime.group import Group
 
     return Group.of(comm)
 
 
-def comm_of(A: Any) -> Any:
+def comm_of(A: Any) -> Communicator | None:
     """The communicator that a user's operator declares, or None."""
     return getattr(A, "comm", None) if hasattr(A, "matvec") else None
 
@@ -49,12 +50,12 @@ class Together:
 
     dtype: np.dtype
 
-    def __init__(self, comm: Any) -> None:
+    def __init__(self, comm: Communicator | None) -> None:
         self._group = None if comm is None else group_of(comm)
         self._settings: dict[str, str] = {}
         self._kind = (False, False)
 
-    def require_same(self, **settings: Any) -> None:
+    def require_same(self, **settings: object) -> None:
         """Have the end of the block refuse numbers and strings that differ between ranks."""
         if self._group:
             self._settings |= {name: _described(value) for name, value in settings.items()}
@@ -73,7 +74,12 @@ class Together:
             serial_blas.__enter__()
         return self
 
-    def __exit__(self, kind: Any, error: BaseException | None, trace: Any) -> None:
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
+    ) -> None:
         if not (group := self._group):
             return
         serial_blas.__exit__()
@@ -94,7 +100,7 @@ class Together:
             _warn_once(group, self._warnings)
 
 
-def _described(value: Any) -> str:
+def _described(value: object) -> str:
     if isinstance(value, tuple):
         return f"({', '.join(map(_described, value))})"
     if isinstance(value, int | float | complex | np.number | np.bool_):
@@ -149,7 +155,7 @@ def collective(function: Callable[Arguments, Outcome]) -> Callable[Arguments, Ou
     return call
 
 
-def _first_comm(*arguments: Any) -> Any:
+def _first_comm(*arguments: object) -> Communicator | None:
     for argument in arguments:
         if type(argument) is list and argument:  # the coefficients of a polynomial
             argument = argument[0]
@@ -158,7 +164,9 @@ def _first_comm(*arguments: Any) -> Any:
     return None
 
 
-def _settings(signature: inspect.Signature, args: Any, kwargs: Any) -> dict[str, Any]:
+def _settings(
+    signature: inspect.Signature, args: tuple[object, ...], kwargs: dict[str, object]
+) -> dict[str, Any]:
     bound = signature.bind(*args, **kwargs)
     bound.apply_defaults()
     settings = bound.arguments | bound.arguments.get("options", {})
@@ -171,17 +179,17 @@ def _settings(signature: inspect.Signature, args: Any, kwargs: Any) -> dict[str,
     }
 
 
-def on_any_rank(comm: Any, condition: Any) -> bool:
+def on_any_rank(comm: Communicator | None, condition: object) -> bool:
     """Whether `condition` holds on at least one rank."""
     return bool(condition if comm is None else group_of(comm).vote(bool(condition))[0])
 
 
-def on_all_ranks(comm: Any, condition: Any) -> bool:
+def on_all_ranks(comm: Communicator | None, condition: object) -> bool:
     """Whether `condition` holds on every rank."""
     return not on_any_rank(comm, not condition)
 
 
-def consult(comm: Any, ask: Callable[[Any], bool], compute: Any = None) -> bool:
+def consult(comm: Communicator | None, ask: Callable[[Any], bool], compute: Any = None) -> bool:
     """Run the user's callback through ``ask(compute)``; True if it says to stop on any rank.
 
     `compute` is collective, so when one rank's callback calls for it, the others join in.
@@ -204,7 +212,7 @@ def consult(comm: Any, ask: Callable[[Any], bool], compute: Any = None) -> bool:
     return bool(votes[1])
 
 
-def guarded(comm: Any, product: Callable[[Array, Array], None]) -> Callable[[Array, Array], None]:
+def guarded(comm: Communicator | None, product: Product) -> Product:
     """A user's product, whose error on one rank is raised on all by the next reduction."""
     if comm is None:
         return product

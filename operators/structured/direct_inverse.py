@@ -1,12 +1,12 @@
 """The inverse of a structured form, from factors that it computes itself."""
 
-from typing import Any
-
 import numpy as np
 
 from operators.core.composite import Composite, apply_any
 from operators.core.form import Form
 from operators.errors import AccuracyWarning, warn
+from operators.structured.periodic_lu import FoldedLU
+from operators.structured.semiseparable_factors import TwoSided
 
 
 class DirectInverse(Form):
@@ -15,7 +15,7 @@ class DirectInverse(Form):
     They are not checked one by one, so one system with a known solution is tried at the start.
     """
 
-    def __init__(self, A: Form, factors: Any) -> None:
+    def __init__(self, A: Form, factors: FoldedLU | TwoSided) -> None:
         self.shape, self.dtype, self._factors = A.shape, A.dtype, factors
         known = np.random.default_rng(0).uniform(1, 2, A.shape[0]).astype(A.dtype)
         error = np.abs(self.matvec(A.matvec(known)) - known).max()

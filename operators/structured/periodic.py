@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
-from operators.algebra.sums import _as_scalar
-from operators.core.checks import as_numbers, require_finite, require_square
+from operators.core.checks import as_numbers, as_scalar, require_finite, require_square
 from operators.core.form import Form
 from operators.forms.band import Band
 from operators.forms.convert import as_csr
@@ -17,7 +17,7 @@ from operators.runtime.jit import kernel, span
 from operators.runtime.threads import Parallel
 from operators.structured.direct_inverse import DirectInverse
 from operators.structured.periodic_lu import factor_folded, fold_order
-from operators.types import Array
+from operators.types import Array, MatrixLike, ScalarLike
 
 
 def transposed(entries: Array) -> Array:
@@ -28,7 +28,7 @@ def transposed(entries: Array) -> Array:
 class Cyclic(Form):
     """A ring of n nodes, each coupled to its two neighbours by numbers or by square blocks."""
 
-    def _hold(self, diag: Array, lower: Any, upper: Any) -> None:
+    def _hold(self, diag: Array, lower: ArrayLike, upper: ArrayLike | None) -> None:
         if not diag.size:
             raise ValueError("diag is empty; a periodic matrix needs at least one row")
         lower = as_numbers(lower, "lower")
@@ -60,10 +60,10 @@ class Cyclic(Form):
         width = self.shape[0] // len(self.diag)
         return [part.reshape(-1, width, width) for part in self._arguments()]
 
-    def shifted(self, sigma: complex) -> Self:
+    def shifted(self, sigma: ScalarLike) -> Self:
         """``A - sigma·I`` in this same form, to be factored for shift-invert."""
         diag = self._blocks()[0]
-        shift = _as_scalar(sigma, "sigma") * np.eye(diag.shape[1], dtype=self.dtype)
+        shift = as_scalar(sigma, "sigma") * np.eye(diag.shape[1], dtype=self.dtype)
         return self._like((diag - shift).reshape(self.diag.shape), self.lower, self.upper)
 
     def with_phase(self, phase: float) -> Self:
@@ -71,7 +71,7 @@ class Cyclic(Form):
 
         Only the corners change, and a Hermitian matrix stays Hermitian.
         """
-        if isinstance(angle := _as_scalar(phase, "phase"), complex):
+        if isinstance(angle := as_scalar(phase, "phase"), complex):
             raise TypeError(f"phase must be a real angle, got {phase}")
         dtype = np.promote_types(self.dtype, np.complex64)
         lower, upper = self.lower.astype(dtype), self.upper.astype(dtype)
@@ -126,6 +126,7 @@ class Cyclic(Form):
 def _multiply(
     start: int, stop: int, diag: Array, lower: Array, upper: Array, x: Array, y: Array
 ) -> None:
+    """y = A·x; the first and last rows wrap around."""
     n, one = len(x), np.uintp(1)
     for i in span(max(start, 1), max(1, min(stop, n - 1))):
         y[i] = lower[i - one] * x[i - one] + diag[i] * x[i] + upper[i] * x[i + one]
@@ -168,7 +169,7 @@ class Periodic(Cyclic):
     array([1., 1., 1., 1.])
     """
 
-    def __init__(self, diag: Any, lower: Any, upper: Any = None) -> None:
+    def __init__(self, diag: ArrayLike, lower: ArrayLike, upper: ArrayLike | None = None) -> None:
         diag = as_numbers(diag, "diag")
         if diag.ndim != 1:
             raise ValueError(
@@ -177,7 +178,7 @@ class Periodic(Cyclic):
         self._hold(diag, lower, upper)
 
     @classmethod
-    def from_matrix(cls, A: Any) -> Periodic:
+    def from_matrix(cls, A: MatrixLike) -> Periodic:
         """Copy any matrix with entries that has this pattern."""
         if isinstance(A, Periodic):
             return cls(*A._arguments())

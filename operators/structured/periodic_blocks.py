@@ -1,8 +1,7 @@
 """Block tridiagonal matrices with corner blocks."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from operators.core.checks import as_numbers
 from operators.core.composite import Composite
@@ -34,7 +33,7 @@ class BlockPeriodic(Cyclic, Composite):
     array([1., 1., 1., 1., 1., 1.])
     """
 
-    def __init__(self, diag: Any, lower: Any, upper: Any = None) -> None:
+    def __init__(self, diag: ArrayLike, lower: ArrayLike, upper: ArrayLike | None = None) -> None:
         diag = as_numbers(diag, "diag")
         if diag.ndim != 3 or diag.shape[1] != diag.shape[2]:
             raise ValueError(f"diag must be square blocks, of shape (n, m, m); got {diag.shape}")

@@ -3,15 +3,16 @@
 In the natural order the last columns could grow exponentially. In the band, growth is at most 7.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from operators.errors import SingularMatrixError
+from operators.kernels.scalars import abs1
 from operators.runtime.jit import scalar_kernel
 from operators.types import Array
 
-Row = tuple[Any, Any, Any, Any, Any]
+Row = tuple[complex, complex, complex, complex, complex]
 
 
 def fold_order(n: int) -> Array:
@@ -21,18 +22,13 @@ def fold_order(n: int) -> Array:
 
 
 @scalar_kernel
-def _node(k: int, n: int) -> Any:
+def _node(k: int, n: int) -> np.uintp:
+    """Entry k of `fold_order`."""
     return np.uintp(n - 1 - (k >> 1) if k & 1 else k >> 1)
 
 
 @scalar_kernel
-def size(value: Any) -> float:
-    """|re| + |im|, which serves to compare pivots and cannot underflow."""
-    return abs(value.real) + abs(value.imag)
-
-
-@scalar_kernel
-def _place(k: int, n: int, back: Any, middle: Any, ahead: Any, zero: Any) -> Row:
+def _place(k: int, n: int, back: complex, middle: complex, ahead: complex, zero: complex) -> Row:
     """Columns k - 2 to k + 2 of row k. At the two folds, a neighbour is next to the diagonal."""
     return (
         back if k > 1 else zero,
@@ -44,15 +40,16 @@ def _place(k: int, n: int, back: Any, middle: Any, ahead: Any, zero: Any) -> Row
 
 
 @scalar_kernel
-def _advance(row: Row, zero: Any) -> Row:
+def _advance(row: Row, zero: complex) -> Row:
+    """The row as seen from the next column."""
     return row[1], row[2], row[3], row[4], zero
 
 
 @scalar_kernel
-def _eliminate(row: Row, pivot: Row, tiny: float, zero: Any) -> tuple[Any, Row]:
+def _eliminate(row: Row, pivot: Row, tiny: float, zero: complex) -> tuple[complex, Row]:
     """The multiplier that clears the row's first entry, and the rest of the row."""
     m = row[0] / pivot[0]
-    if min(size(m), size(row[0])) < tiny:  # decaying fill would linger among the slow subnormals
+    if min(abs1(m), abs1(row[0])) < tiny:  # decaying fill would linger among the slow subnormals
         m = zero
     return m, (
         row[1] - m * pivot[1],
@@ -74,6 +71,7 @@ def _factor(
     L: Array,
     U: Array,
 ) -> int:
+    """Fill a `FoldedLU`, with three rows in registers. Returns the step with no pivot, or -1."""
     n, zero = len(diag), diag.dtype.type(0)
     first = second = nothing = (zero, zero, zero, zero, zero)
     for k in range(-2, n):
@@ -86,11 +84,11 @@ def _factor(
             first, second = _advance(second, zero), _advance(third, zero)
             continue
         swap = 0
-        if size(third[0]) > max(size(first[0]), size(second[0])):
+        if abs1(third[0]) > max(abs1(first[0]), abs1(second[0])):
             first, third, swap = third, first, 2
-        elif size(second[0]) > size(first[0]):
+        elif abs1(second[0]) > abs1(first[0]):
             first, second, swap = second, first, 1
-        if size(first[0]) <= floor:
+        if abs1(first[0]) <= floor:
             if floor == 0:
                 return k
             first = (diag.dtype.type(floor), first[1], first[2], first[3], first[4])
@@ -103,6 +101,7 @@ def _factor(
 
 @scalar_kernel
 def _solve(swaps: Array, L: Array, U: Array, x: Array) -> None:
+    """x = A⁻¹·x: forward through the swaps and L, then back through U."""
     n, zero, one = len(x), x.dtype.type(0), U.dtype.type(1)
     a, b = x[0], x[n - 1] if n > 1 else zero
     for k in range(n):
@@ -122,6 +121,7 @@ def _solve(swaps: Array, L: Array, U: Array, x: Array) -> None:
 
 @scalar_kernel
 def _solve_adjoint(swaps: Array, L: Array, U: Array, x: Array) -> None:
+    """x = A⁻ᴴ·x, as the conjugate of a solve with the transpose."""
     n, zero = len(x), x.dtype.type(0)
     a = b = c = d = zero  # what the next four equations owe to the unknowns found so far
     for k in range(n):

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 import scipy.sparse as sp
 
-from operators.algebra.sums import _as_scalar
-from operators.core.checks import as_numbers, as_vectors, require_finite, require_square
+from operators.core.checks import as_numbers, as_scalar, as_vectors, require_finite, require_square
 from operators.core.form import Form
 from operators.forms.band import Band
 from operators.forms.symmetry import acts_equal
@@ -16,7 +15,7 @@ from operators.runtime.jit import strict_kernel
 from operators.structured.direct_inverse import DirectInverse, RefinedOnce
 from operators.structured.semiseparable_factors import factor_two_sided
 from operators.structured.semiseparable_kernels import row_dot
-from operators.types import Array
+from operators.types import Array, DTypeLike, MatrixLike, ScalarLike, VectorLike
 
 
 @strict_kernel
@@ -36,7 +35,7 @@ def _add_triangle(left: Array, right: Array, gap: int, lower: bool, x: Array, y:
         y[i] += row_dot(left, i, total, 0)
 
 
-def _generators(n: int, **pair: Any) -> list[Array]:
+def _generators(n: int, **pair: VectorLike | None) -> list[Array]:
     """Two named arguments as finite arrays of one shape (n, rank)."""
     left, right = (
         np.empty((n, 0), np.float32) if values is None else as_vectors(values, n, name)
@@ -51,7 +50,9 @@ def _generators(n: int, **pair: Any) -> list[Array]:
     return [left, right]
 
 
-def _continued(lower: int, upper: int, dtype: Any, u: Array, v: Array, p: Array, q: Array) -> Array:
+def _continued(
+    lower: int, upper: int, dtype: DTypeLike, u: Array, v: Array, p: Array, q: Array
+) -> Array:
     """Band storage with the two triangles continued up to a zero diagonal."""
     data = np.zeros((lower + upper + 1, len(u)), np.result_type(dtype, u, v, p, q))
     for k in range(1, upper + 1):
@@ -61,7 +62,7 @@ def _continued(lower: int, upper: int, dtype: Any, u: Array, v: Array, p: Array,
     return data
 
 
-def _square_band(band: Any) -> int:
+def _square_band(band: Band) -> int:
     if not isinstance(band, Band):
         raise TypeError(
             f"band must be an operators.Band, whose widths say where the triangles begin; "
@@ -106,7 +107,14 @@ class BandSemiseparable(Form):
     array([1., 1., 1.])
     """
 
-    def __init__(self, band: Band, u: Any, v: Any, p: Any, q: Any) -> None:
+    def __init__(
+        self,
+        band: Band,
+        u: VectorLike | None,
+        v: VectorLike | None,
+        p: VectorLike | None,
+        q: VectorLike | None,
+    ) -> None:
         n = _square_band(band)
         require_finite(band.data, "the band storage")
         generators = _generators(n, u=u, v=v) + _generators(n, p=p, q=q)
@@ -118,7 +126,9 @@ class BandSemiseparable(Form):
         )
 
     @classmethod
-    def from_low_rank(cls, diagonal: Any, u: Any, v: Any) -> BandSemiseparable:
+    def from_low_rank(
+        cls, diagonal: VectorLike, u: VectorLike | None, v: VectorLike | None
+    ) -> BandSemiseparable:
         """The matrix ``diag(diagonal) + u @ v.T``. The diagonal may have zeros."""
         diagonal = as_numbers(diagonal, "diagonal")
         if diagonal.ndim != 1:
@@ -128,7 +138,9 @@ class BandSemiseparable(Form):
         return cls(Band.from_storage([diagonal + np.einsum("ir,ir->i", u, v)], 0, 0), u, v, u, v)
 
     @classmethod
-    def from_bordered(cls, band: Band, right: Any, bottom: Any, corner: Any) -> BandSemiseparable:
+    def from_bordered(
+        cls, band: Band, right: VectorLike, bottom: VectorLike, corner: VectorLike
+    ) -> BandSemiseparable:
         """The matrix ``[[band, right], [bottom, corner]]``. The band may be singular.
 
         The borders have shapes (n, k), (k, n) and (k, k), or are two vectors and a number.
@@ -149,7 +161,14 @@ class BandSemiseparable(Form):
         return cls(Band.from_storage(data, band.lower, band.upper), *generators)
 
     @classmethod
-    def from_blocks(cls, blocks: Any, u: Any, v: Any, p: Any, q: Any) -> BandSemiseparable:
+    def from_blocks(
+        cls,
+        blocks: Iterable[MatrixLike],
+        u: VectorLike | None,
+        v: VectorLike | None,
+        p: VectorLike | None,
+        q: VectorLike | None,
+    ) -> BandSemiseparable:
         """Square `blocks` of any sizes on the diagonal, ``u @ v.T`` above and ``p @ q.T`` below."""
         blocks = [np.atleast_2d(as_numbers(block, "a block")) for block in blocks]
         for k, block in enumerate(blocks):
@@ -169,9 +188,9 @@ class BandSemiseparable(Form):
     def _arguments(self) -> tuple[Band, Array, Array, Array, Array]:
         return self.band, self.u, self.v, self.p, self.q
 
-    def shifted(self, sigma: complex) -> BandSemiseparable:
+    def shifted(self, sigma: ScalarLike) -> BandSemiseparable:
         """``A - sigma·I`` in this same form, to be factored for shift-invert."""
-        band, sigma = self.band, _as_scalar(sigma, "sigma")
+        band, sigma = self.band, as_scalar(sigma, "sigma")
         data = band.data.astype(np.result_type(self.dtype, sigma))
         data[band.upper] -= sigma
         return self._with_band(data, band.lower, band.upper, self.u, self.v, self.p, self.q)

@@ -67,10 +67,11 @@ def factor_two_sided(
     rotations = np.empty((max(0, n - bu - 1), ru, 2), band.dtype)
     reflections = np.empty((n, width), band.dtype)
     columns = np.empty((n, width + bl + rl), band.dtype)
-    k = kernels.factor(data, u, v, p, q, orthogonal, rotations, reflections, columns)
+    steps = kernels.Steps(rotations, reflections, columns)
+    k = kernels.factor(data, kernels.Generators(u, v, p, q), orthogonal, steps)
     if k >= 0:
         row = n - 1 - k if flipped else k
         raise SingularMatrixError(
             f"the matrix is singular: step {k} has no pivot, at row {row}", row
         )
-    return TwoSided(orthogonal, flipped, rotations, reflections, columns, p)
+    return TwoSided(orthogonal, flipped, *steps, p)

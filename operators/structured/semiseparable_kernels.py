@@ -15,17 +15,34 @@ until the first has no part in u, and then columns until the first row has one e
 The window slides in from outside the matrix and out again, so the ends need no special steps.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from operators.kernels.scalars import abs1
 from operators.runtime.jit import kernel, scalar_kernel, span, strict_kernel
-from operators.structured.periodic_lu import size
 from operators.types import Array
 
 
+class Generators(NamedTuple):
+    """The triangle above the band is part of u·vᵀ, and the one below it part of p·qᵀ."""
+
+    u: Array
+    v: Array
+    p: Array
+    q: Array
+
+
+class Steps(NamedTuple):
+    """What the elimination stores."""
+
+    rotations: Array
+    reflections: Array
+    columns: Array
+
+
 @kernel
-def row_dot(A: Array, i: int, B: Array, j: int) -> Any:
+def row_dot(A: Array, i: int, B: Array, j: int) -> complex:
     """Row i of A times row j of B, with no conjugate."""
     total = B.dtype.type(0)
     for r in range(A.shape[1]):
@@ -34,22 +51,23 @@ def row_dot(A: Array, i: int, B: Array, j: int) -> Any:
 
 
 @strict_kernel
-def _square(value: Any) -> float:
+def _square(value: complex) -> float:
+    """|value|², in its own precision."""
     return value.real * value.real + value.imag * value.imag
 
 
 @strict_kernel
-def _rotation(x: Any, y: Any, orthogonal: bool) -> tuple[Any, Any]:
+def _rotation(x: complex, y: complex, orthogonal: bool) -> tuple[complex, complex]:
     """α and β with α·x = β·y: a Givens rotation, or elimination by the larger of the two."""
     if x == 0:
         return 1.0, x
-    alpha, beta = (1.0, x / y) if size(y) >= size(x) else (y / x, 1.0)
+    alpha, beta = (1.0, x / y) if abs1(y) >= abs1(x) else (y / x, 1.0)
     scale = 1 / np.sqrt(_square(alpha) + _square(beta)) if orthogonal else 1.0
     return alpha * scale, beta * scale
 
 
 @strict_kernel
-def _second_row(alpha: Any, beta: Any, orthogonal: bool) -> tuple[Any, Any]:
+def _second_row(alpha: complex, beta: complex, orthogonal: bool) -> tuple[complex, complex]:
     """What completes the row (α, -β) to a matrix of determinant 1."""
     if orthogonal:
         return np.conj(beta), np.conj(alpha)
@@ -57,18 +75,10 @@ def _second_row(alpha: Any, beta: Any, orthogonal: bool) -> tuple[Any, Any]:
 
 
 @scalar_kernel
-def factor(
-    band: Array,
-    u: Array,
-    v: Array,
-    p: Array,
-    q: Array,
-    orthogonal: bool,
-    rotations: Array,
-    reflections: Array,
-    columns: Array,
-) -> int:
-    """Fill the last three arrays. Returns the step that has no pivot, or -1."""
+def factor(band: Array, generators: Generators, orthogonal: bool, steps: Steps) -> int:
+    """Fill `steps`. Returns the one that has no pivot, or -1."""
+    u, v, p, q = generators
+    rotations, reflections, columns = steps
     (n, width), ru, rl = reflections.shape, u.shape[1], p.shape[1]
     height, last, zero = columns.shape[1] - rl, width - 1, band.dtype.type(0)
     G, Q = np.zeros((width, height), band.dtype), np.zeros((width, rl), band.dtype)  # by columns
@@ -111,12 +121,12 @@ def factor(
         if k >= 0:
             best = 0
             for c in range(1, width):
-                if size(G[c, 0]) > size(G[best, 0]):
+                if abs1(G[c, 0]) > abs1(G[best, 0]):
                     best = c
             if G[best, 0] == 0:
                 return k
             if orthogonal and width > 1:
-                _householder(G, size(G[best, 0]), h)
+                _householder(G, abs1(G[best, 0]), h)
                 _combine(G, h, g)
                 _combine(Q, h, rho)
                 for r in range(height):

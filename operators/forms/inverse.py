@@ -1,14 +1,17 @@
 """Inverses, applied by solving and never formed."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from operators.core.form import Form
 from operators.core.wrapper import Wrapper
 from operators.errors import NoAdjointError
 from operators.forms.matrix_free import MatrixFree
+from operators.types import Array, DTypeLike, Factors, Shape
 
 
 class Inverse(Wrapper):
@@ -33,7 +36,12 @@ class Inverse(Wrapper):
     array([0.5 , 0.25])
     """
 
-    def __init__(self, A: Any, shape: tuple[int, int] | None = None, dtype: Any = None) -> None:
+    def __init__(
+        self,
+        A: Form | Factors,
+        shape: tuple[int, int] | None = None,
+        dtype: DTypeLike | None = None,
+    ) -> None:
         self.base = A
         if hasattr(A, "_inverse"):
             self._wrap(A._inverse())
@@ -52,7 +60,7 @@ class Inverse(Wrapper):
         return f"of {self.base!r}"
 
 
-def _solve_adjoint(solver: Any, b: np.ndarray) -> Any:
+def _solve_adjoint(solver: Any, b: np.ndarray) -> ArrayLike:
     try:
         return solver.solve(b, trans="H")
     except TypeError as error:
@@ -61,7 +69,7 @@ def _solve_adjoint(solver: Any, b: np.ndarray) -> Any:
         ) from error
 
 
-def _solving(solver: Any, shape: Any, dtype: Any) -> Form:
+def _solving(solver: Any, shape: Shape | None, dtype: DTypeLike | None) -> Form:
     if shape is None:
         if not hasattr(solver, "shape"):
             raise TypeError(f"{type(solver).__name__} has no shape; pass shape=(n, n) to Inverse")
@@ -80,5 +88,5 @@ def _solving(solver: Any, shape: Any, dtype: Any) -> Form:
     return MatrixFree(solve, shape, solve_adjoint, dtype=dtype)
 
 
-def _narrowed(solve: Any, dtype: np.dtype, b: np.ndarray) -> Any:
+def _narrowed(solve: Callable[[Array], ArrayLike], dtype: np.dtype, b: np.ndarray) -> ArrayLike:
     return solve(b.astype(dtype))
