@@ -1,7 +1,6 @@
 """Sparse approximate inverses on a pattern chosen beforehand (Chow, 2000)."""
 
 import math
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,9 +10,18 @@ from operators.core.checks import as_count, as_tolerance
 from operators.core.form import Form
 from operators.forms.convert import as_csr
 from operators.forms.csr import CSR
+from operators.runtime.threads import Parallel
+from operators.types import Array, MatrixLike
 from precond.approximate_inverse_kernels import factor_rows, least_squares_rows
-from precond.entries import by_entry, rescaled, row_numbers, selected, sorted_rows, with_values
-from precond.incomplete.rows import arrays
+from precond.entries import (
+    by_entry,
+    rescaled,
+    row_numbers,
+    rows_of,
+    selected,
+    sorted_rows,
+    with_values,
+)
 from precond.preconditioner import Described, Preconditioner, replaced_pivots
 from precond.scaling import definite_scales, equilibrate
 
@@ -33,7 +41,7 @@ def _shortened(S: CSR) -> CSR:
 
 
 class _OnPattern(Preconditioner):
-    def __init__(self, A: Any, power: Any, drop_tol: Any) -> None:
+    def __init__(self, A: MatrixLike, power: int, drop_tol: float) -> None:
         self._power = as_count(power, "power")
         self._drop_tol = as_tolerance(drop_tol, "drop_tol")
         super().__init__(A)
@@ -54,13 +62,13 @@ class _OnPattern(Preconditioner):
         return Described(inverse._tuned(), f"power {self._power}", fill, replaced_pivots(replaced))
 
 
-def _solve_rows(solve: Any, B: CSR, pattern: CSR, *more: Any) -> CSR:
+def _solve_rows(solve: Parallel, B: CSR, pattern: CSR, *more: Array) -> CSR:
     """The rows that `solve` finds on `pattern`, in double precision."""
     M = with_values(pattern, np.empty(pattern.nnz, np.promote_types(B.dtype, float)))
     n, longest = B.shape[0], int(np.diff(M.indptr).max(initial=0))
     for first in range(0, n, _ROWS_PER_CALL):
         count = min(_ROWS_PER_CALL, n - first)
-        solve.chunked(count, _ROWS_PER_CHUNK, first, arrays(B), arrays(M), longest, *more)
+        solve.chunked(count, _ROWS_PER_CHUNK, first, rows_of(B), rows_of(M), longest, *more)
     return M
 
 
@@ -106,7 +114,7 @@ class FSAI(_OnPattern):
         return self._described(inverse, 2 * G.nnz - A.shape[0], A, int(lost.sum()))
 
 
-def spai(A: Any, *, power: int = 1, drop_tol: float = 0.0) -> Preconditioner:
+def spai(A: MatrixLike, *, power: int = 1, drop_tol: float = 0.0) -> Preconditioner:
     """The sparse matrix M that minimizes ``‖A·M − I‖`` in the Frobenius norm, once A is scaled.
 
     Set-up and use are both threaded, and no substitution can go unstable. It is weaker than
@@ -132,7 +140,7 @@ def spai(A: Any, *, power: int = 1, drop_tol: float = 0.0) -> Preconditioner:
     return SPAI(A, power, drop_tol)
 
 
-def fsai(A: Any, *, power: int = 1, drop_tol: float = 0.0) -> Preconditioner:
+def fsai(A: MatrixLike, *, power: int = 1, drop_tol: float = 0.0) -> Preconditioner:
     """A factored sparse approximate inverse ``Gᴴ·G`` (Kolotilina and Yeremin, 1993).
 
     G is lower triangular, and close to the inverse of the Cholesky factor. It exists for every

@@ -5,9 +5,7 @@ import numpy as np
 from operators.runtime.jit import abs2, kernel, span
 from operators.runtime.threads import Parallel
 from operators.types import Array
-from precond.entries import search
-
-Rows = tuple[Array, Array, Array]
+from precond.entries import Rows, find_column
 
 
 @kernel
@@ -45,7 +43,7 @@ def factor_rows(start: int, stop: int, offset: int, A: Rows, G: Rows, longest: i
             row = gi[first + s]
             place, end = np.int64(ap[row]), np.int64(ap[row + 1])
             for t in range(s + 1):
-                place = search(ai, place, end, gi[first + t])
+                place = find_column(ai, place, end, gi[first + t])
                 small[s, t] = ax[place] if place < end and ai[place] == gi[first + t] else 0
             y[s] = s == m - 1
         _solve_small(small, y, m, 1e-13)
@@ -70,11 +68,11 @@ def least_squares_rows(
             for t in range(s):
                 total, place, other = 0 * one, begin, mi[first + t]
                 for k in span(ap[other], ap[other + 1]):
-                    place = search(ai, place, end, ai[k])
+                    place = find_column(ai, place, end, ai[k])
                     if place < end and ai[place] == ai[k]:
                         total += np.conj(one * ax[place]) * ax[k]
                 small[s, t] = total
-            place = search(ai, begin, end, ai.dtype.type(i))
+            place = find_column(ai, begin, end, ai.dtype.type(i))
             small[s, s] = squares[row]
             y[s] = np.conj(ax[place]) if place < end and ai[place] == i else 0
         _solve_small(small, y, m, 1e-14)

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-from typing import Any
 
 import numpy as np
 
@@ -16,8 +15,9 @@ from operators.forms.symmetry import is_hermitian
 from operators.kernels import vectors
 from operators.runtime.ranks import collective, on_all_ranks
 from operators.runtime.scratch import Scratch
-from precond.blocks.parts import inverse_from
+from operators.types import MatrixLike
 from precond.entries import snapshot
+from precond.inverses import Builder, inverse_from
 from precond.jacobi import InverseDiagonal
 from precond.preconditioner import Described, Preconditioner
 from precond.spectrum import hermitian_spectrum, ritz_values
@@ -82,7 +82,13 @@ def _estimate_bounds(A: Form, M: Form, degree: int) -> tuple[float, float, float
 class Chebyshev(Preconditioner):
     """What `chebyshev` returns."""
 
-    def __init__(self, A: Any, degree: Any, M: Any, bounds: Any) -> None:
+    def __init__(
+        self,
+        A: MatrixLike,
+        degree: int,
+        M: MatrixLike | Builder | None,
+        bounds: tuple[float, float] | None,
+    ) -> None:
         self._degree, self._given = as_count(degree, "degree"), M
         self._bounds = None if bounds is None else _checked_bounds(bounds)
         super().__init__(A)
@@ -105,7 +111,7 @@ class Chebyshev(Preconditioner):
         )
 
 
-def _checked_bounds(bounds: Any) -> tuple[float, float, float]:
+def _checked_bounds(bounds: tuple[float, float]) -> tuple[float, float, float]:
     try:
         low, high = map(float, bounds)
     except (TypeError, ValueError):
@@ -117,7 +123,11 @@ def _checked_bounds(bounds: Any) -> tuple[float, float, float]:
 
 @collective
 def chebyshev(
-    A: Any, *, degree: int = 4, M: Any = None, bounds: tuple[float, float] | None = None
+    A: MatrixLike,
+    *,
+    degree: int = 4,
+    M: MatrixLike | Builder | None = None,
+    bounds: tuple[float, float] | None = None,
 ) -> Preconditioner:
     """The polynomial in M·A, times M, that is nearest to the inverse of `A` on its spectrum.
 

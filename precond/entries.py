@@ -1,9 +1,10 @@
 """Small jobs on the entries of a sparse matrix, which several preconditioners need."""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from operators.core.form import Form
 from operators.forms.band import Band
@@ -11,6 +12,19 @@ from operators.forms.csr import CSR
 from operators.forms.full import Full
 from operators.runtime.jit import kernel, span
 from operators.types import Array
+
+
+class Rows(NamedTuple):
+    """Compressed rows, as a kernel takes them."""
+
+    indptr: Array
+    indices: Array
+    data: Array
+
+
+def rows_of(A: CSR) -> Rows:
+    """The arrays of `A`, which are shared."""
+    return Rows(A.indptr, A.indices, A.data)
 
 
 def compressed(data: Array, indices: Array, indptr: Array, columns: int | None = None) -> CSR:
@@ -58,7 +72,7 @@ def phases(values: Array) -> Array:
 
 
 @kernel
-def search(indices: Array, start: int, stop: int, column: int) -> int:
+def find_column(indices: Array, start: int, stop: int, column: int) -> int:
     """The first place from `start` that holds `column` or a later one."""
     while stop - start > 16:
         middle = (start + stop) // 2
@@ -71,7 +85,7 @@ def search(indices: Array, start: int, stop: int, column: int) -> int:
 @kernel
 def _copy_diagonal(indptr: Array, indices: Array, data: Array, out: Array) -> None:
     for i in range(len(out)):
-        k = search(indices, np.int64(indptr[i]), np.int64(indptr[i + 1]), i)
+        k = find_column(indices, np.int64(indptr[i]), np.int64(indptr[i + 1]), i)
         out[i] = data[k] if k < indptr[i + 1] and indices[k] == i else 0
 
 
@@ -110,16 +124,22 @@ def row_numbers(A: CSR) -> Array:
     return by_entry(A, np.arange(A.shape[0], dtype=A.indices.dtype))
 
 
-def sorted_rows(matrix: Any) -> CSR:
+def sorted_rows(matrix: sp.sparray) -> CSR:
     """Wrap a SciPy matrix of our own making, whose rows may be out of order."""
     matrix = matrix.tocsr()
     matrix.sum_duplicates()
     return compressed(matrix.data, matrix.indices, matrix.indptr, matrix.shape[1])
 
 
-def submatrix(A: CSR, rows: Any, columns: Any) -> CSR:
+def submatrix(A: CSR, rows: Array | slice, columns: Array | slice) -> CSR:
     """``A[rows][:, columns]``, for slices or index arrays."""
     return sorted_rows(A._view()[rows][:, columns])
+
+
+def neighbours(A: CSR) -> sp.csr_array:
+    """The pattern of A + Aᵀ + I, as booleans."""
+    pattern = with_values(A, np.ones(A.nnz, bool))._view()
+    return (pattern + pattern.T + sp.eye_array(A.shape[0], dtype=bool)).tocsr()
 
 
 def snapshot(A: Form) -> Form:

@@ -1,7 +1,6 @@
 """The inverse of the diagonal."""
 
 import contextlib
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from operators.errors import NoEntriesError
 from operators.forms.convert import as_csr
 from operators.forms.diagonal import Diagonal
 from operators.runtime.ranks import on_any_rank
+from operators.types import MatrixLike
 from precond.entries import row_sizes
 from precond.preconditioner import Preconditioner, replaced_pivots
 
@@ -43,7 +43,7 @@ class Jacobi(Preconditioner):
         return InverseDiagonal(A)
 
 
-def jacobi(A: Any) -> Preconditioner:
+def jacobi(A: MatrixLike) -> Preconditioner:
     """Divide by the diagonal: the cheapest preconditioner, and a cure for bad scaling.
 
     It stores one vector. A zero on the diagonal is replaced by the largest modulus in its row,

@@ -7,7 +7,9 @@ from operators.core.checks import require_square
 from operators.core.form import Form
 from operators.core.wrapper import Wrapper
 from operators.forms.convert import as_operator
+from operators.forms.csr import CSR
 from operators.runtime.ranks import Together
+from operators.types import MatrixLike
 
 
 class Preconditioner(Wrapper):
@@ -31,13 +33,17 @@ class Preconditioner(Wrapper):
 
     _inner: Any
 
-    def __init__(self, A: Any) -> None:
+    def __init__(self, A: MatrixLike) -> None:
         self._inner = None
         self._install(as_operator(A))
 
     def _build(self, A: Form) -> Form:
         """The approximate inverse of `A`. `_inner` is the one before, or None; only read it."""
         raise NotImplementedError
+
+    def _kept_for(self, A: CSR) -> SimpleNamespace | None:
+        """What the last set-up kept, if the `pattern` among it is that of `A`."""
+        return self._inner.kept if self._inner and self._inner.kept.pattern.matches(A) else None
 
     def _install(self, A: Form) -> None:
         with Together(A.comm):
@@ -46,17 +52,17 @@ class Preconditioner(Wrapper):
         self._wrap(inner)
         self.comm = A.comm
 
-    def update(self, A: Any) -> Self:
+    def update(self, A: MatrixLike) -> Self:
         """Set up again, in place, for new values in a matrix of the same shape.
 
         Work that depends on the pattern alone is kept while the pattern stays the same. If the
         update raises an error, the preconditioner is left as it was.
         """
         with Together(self.comm):
-            A = as_operator(A, shape=self.shape)
-            if A.comm != self.comm:
-                raise ValueError(f"{A!r} is not spread over the same ranks as {self!r}")
-        self._install(A)
+            form = as_operator(A, shape=self.shape)
+            if form.comm != self.comm:
+                raise ValueError(f"{form!r} is not spread over the same ranks as {self!r}")
+        self._install(form)
         return self
 
     def _tuned(self, adjoint: bool = False) -> Form:
@@ -69,7 +75,7 @@ class Preconditioner(Wrapper):
 class Described(Wrapper):
     """An operator with a description, and with whatever is worth keeping for an update."""
 
-    def __init__(self, inner: Form, *phrases: str, **kept: Any) -> None:
+    def __init__(self, inner: Form, *phrases: str, **kept: object) -> None:
         self._wrap(inner)
         self._phrases, self.kept = phrases, SimpleNamespace(**kept)
 

@@ -1,7 +1,5 @@
 """Gauss-Seidel and successive over-relaxation, in the natural order or by colours."""
 
-from typing import Any
-
 import numpy as np
 
 import reorder
@@ -10,10 +8,12 @@ from operators.core.checks import as_count, as_tolerance
 from operators.core.composite import Composite, apply_any
 from operators.core.form import Form
 from operators.forms.convert import as_csr
+from operators.forms.csr import CSR
+from operators.types import MatrixLike
 from precond.entries import Pattern, row_numbers, selected, snapshot, submatrix
 from precond.jacobi import InverseDiagonal
 from precond.preconditioner import Described, Preconditioner, counted, replaced_pivots
-from precond.triangular.factors import Factors, unpermuted
+from precond.triangular.factors import TriangularInverse, unpermuted
 from precond.triangular.schedule import by_groups
 
 
@@ -37,7 +37,7 @@ class Repeated(Composite):
 class SSOR(Preconditioner):
     """What `ssor` returns."""
 
-    def __init__(self, A: Any, omega: Any, sweeps: Any, symmetric: bool) -> None:
+    def __init__(self, A: MatrixLike, omega: float, sweeps: int, symmetric: bool) -> None:
         self._omega, self._symmetric = as_tolerance(omega, "omega"), bool(symmetric)
         if not 0 < self._omega < 2:
             raise ValueError(f"omega must lie strictly between 0 and 2, got {omega!r}")
@@ -48,7 +48,7 @@ class SSOR(Preconditioner):
         sweep, phrases = self._relaxation(as_csr(A), None)
         return Described(sweep, *phrases)
 
-    def _relaxation(self, A: Any, sizes: np.ndarray | None) -> tuple[Form, list[str]]:
+    def _relaxation(self, A: CSR, sizes: np.ndarray | None) -> tuple[Form, list[str]]:
         """The sweeps and their description; `sizes` are those of uncoupled groups of rows."""
         inverse, rows = InverseDiagonal(A), row_numbers(A)
         damped = self._omega * inverse.data
@@ -61,7 +61,7 @@ class SSOR(Preconditioner):
         schedules = None
         if sizes is not None:
             schedules = by_groups(sizes, lower.nnz), by_groups(sizes[::-1], upper.nnz)
-        sweep: Form = Factors(lower, damped, upper, schedules)
+        sweep: Form = TriangularInverse(lower, damped, upper, schedules)
         if self._sweeps > 1:
             sweep = Repeated(snapshot(A), sweep, self._sweeps)
         kind = "symmetric sweep" if self._symmetric else "forward sweep"
@@ -74,8 +74,8 @@ class GaussSeidel(SSOR):
 
     def _build(self, A: Form) -> Form:
         A = as_csr(A)
-        if self._inner and self._inner.kept.pattern.matches(A):
-            pattern, coloring = self._inner.kept.pattern, self._inner.kept.coloring
+        if old := self._kept_for(A):
+            pattern, coloring = old.pattern, old.coloring
         else:
             pattern, coloring = Pattern(A), reorder.color(A)
         order, sizes = coloring.order, np.bincount(coloring.colors)
@@ -89,7 +89,7 @@ class GaussSeidel(SSOR):
         )
 
 
-def ssor(A: Any, *, omega: float = 1.0, sweeps: int = 1) -> Preconditioner:
+def ssor(A: MatrixLike, *, omega: float = 1.0, sweeps: int = 1) -> Preconditioner:
     """Symmetric successive over-relaxation: a sweep down the rows, and one back up.
 
     It needs no factorization, and is positive definite whenever `A` is, so it suits
@@ -116,7 +116,7 @@ def ssor(A: Any, *, omega: float = 1.0, sweeps: int = 1) -> Preconditioner:
 
 
 def gauss_seidel(
-    A: Any, *, omega: float = 1.0, sweeps: int = 1, symmetric: bool = True
+    A: MatrixLike, *, omega: float = 1.0, sweeps: int = 1, symmetric: bool = True
 ) -> Preconditioner:
     """Multicolour Gauss-Seidel: all rows of one colour of `reorder.color` are relaxed at once.
 

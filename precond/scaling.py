@@ -28,6 +28,7 @@ def _unit(values: Array) -> float:
 def _find_largest(
     indptr: Array, indices: Array, data: Array, left: Array, right: Array, largest: Array
 ) -> None:
+    """The largest scaled modulus of each row, in ``largest[0]``, and column, in ``largest[1]``."""
     for i in range(len(left)):
         in_row = 0.0
         for k in span(indptr[i], indptr[i + 1]):

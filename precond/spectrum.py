@@ -1,6 +1,6 @@
 """Cheap estimates of the spectrum of M·A, for polynomial methods and smoothers."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -8,6 +8,8 @@ from operators.core.form import Form
 from operators.core.space import VectorSpace, space_for
 from operators.forms.diagonal import Diagonal, Identity
 from precond.entries import unit_of
+
+_Numbers = TypeVar("_Numbers", float, np.ndarray)
 
 
 class Spectrum(NamedTuple):
@@ -29,7 +31,7 @@ def _start(A: Form, M: Form | None, seed: int) -> tuple[Form, VectorSpace, np.nd
     return M, space, r
 
 
-def _finite(coefficient: Any) -> Any:
+def _finite(coefficient: _Numbers) -> _Numbers:
     if not np.isfinite(coefficient).all():
         raise ValueError("the spectrum cannot be estimated: a product with A or M is not finite")
     return coefficient

@@ -6,7 +6,7 @@ to change that. `migration.py` opens the pickles of release 0.1.0, which did nam
 """
 
 import pickle
-from typing import Self, SupportsIndex
+from typing import Self, SupportsIndex, cast
 
 from operators.pickling import plain
 from operators.pickling.kinds import class_of, kind_of
@@ -54,7 +54,7 @@ class Stored:
         cls = type(self)
         if cls.__reduce__ is not object.__reduce__:
             return self.__reduce__()
-        make, arguments, state, *items = super().__reduce_ex__(2)
+        make, arguments, state, *items = cast(tuple, super().__reduce_ex__(2))
         if kind := kind_of(cls):
             make, arguments, state = blank, (FORMAT, kind), plain.uncached(cls, state)
         if state is not None:
@@ -72,8 +72,7 @@ class Stored:
 
     def __copy__(self) -> Self:
         cls = type(self)
-        reduction = self.__reduce__() if cls.__reduce__ is not object.__reduce__ else None
-        make, arguments, *rest = reduction or super().__reduce_ex__(2)
+        make, arguments, *rest = cast(tuple, super().__reduce_ex__(2))  # obeys a __reduce__
         twin = make(*arguments)
         if rest and rest[0] is not None:
             twin.__setstate__(plain.current(cls, rest[0], range(0)))

@@ -49,7 +49,8 @@ class Couplings:
         return labels
 
 
-def _group(graph: tuple, strength: float, hubs: Array) -> Array:
+def _group(graph: kernels.WeightedGraph, strength: float, hubs: Array) -> Array:
+    """Seed aggregates with whole neighbourhoods, and let the other nodes join them."""
     n = len(hubs)
     labels, leaders = np.full(n, kernels.FREE, np.int32), np.empty(n, np.int32)
     count = kernels.seed_aggregates(graph, strength, hubs, labels)

@@ -8,7 +8,7 @@ from operators.types import Array
 from precond.amg import coarsening_kernels
 from precond.amg.aggregates import Couplings, tentative
 from precond.amg.blocks import BlockRows, sample
-from precond.amg.hierarchy import Coarsening, Step
+from precond.amg.hierarchy import Coarsening, Descent
 from precond.amg.smoother import Smoother
 from precond.amg.system import System
 from precond.amg.upwinding import upwinded
@@ -28,7 +28,7 @@ class Aggregation(Coarsening):
     def __init__(self, modes: Array, strength: float | None, labels: list[Array]) -> None:
         self._modes, self._strength, self.labels = modes, strength, list(labels)
 
-    def step(self, system: System, smoother: Smoother, depth: int) -> Step | None:
+    def step(self, system: System, smoother: Smoother, depth: int) -> Descent | None:
         A, modes = system.A, self._modes
         n, k = modes.shape
         if system.hermitian and k == 1:
@@ -62,7 +62,7 @@ class Aggregation(Coarsening):
         R = left.adjoint()
         if _fills_in(R, A, P):
             P, R = T, T.adjoint()
-        return Step(P, R, upwinded(system.coarsened(R.times(A.times(P)), T), self._modes))
+        return Descent(P, R, upwinded(system.coarsened(R.times(A.times(P)), T), self._modes))
 
 
 def _spectral_radius(system: System) -> float:

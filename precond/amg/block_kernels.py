@@ -5,37 +5,25 @@ tuples whose lengths give the shape of a block: a tuple's length is part of its 
 shape is compiled with its loops unrolled, and a 1x1 block costs no more than a number.
 """
 
-from typing import Any
+from typing import Any, TypeAlias
 
-import numba
 import numpy as np
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from operators.runtime.jit import scalar_kernel, span
+from operators.runtime.registers import registers
 from operators.runtime.threads import Parallel
 from operators.types import Array
+
+BlockArrays: TypeAlias = tuple[Array, Array, Array, tuple[int, ...], tuple[int, ...]]
 
 at: Any = np.uintp  # an unsigned index skips the wraparound test
 
 
-@intrinsic
-def registers(typing_context: Any, like: Any, size: Any) -> Any:
-    """``len(size)`` zeros of the dtype of `like`, on the stack, where they become registers."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        number = context.get_data_type(like.dtype)
-        first = cgutils.alloca_once(builder, number, size=len(size))
-        for place in range(len(size)):
-            builder.store(number(None), cgutils.gep(builder, first, place))
-        return first
-
-    return numba.types.CPointer(like.dtype)(like, size), generate
-
-
 @Parallel
 @scalar_kernel
-def multiply(start: int, stop: int, A: tuple, x: Array, sign: int, base: Array, y: Array) -> None:
+def multiply(
+    start: int, stop: int, A: BlockArrays, x: Array, sign: int, base: Array, y: Array
+) -> None:
     """y = base ± A·x, where an empty base stands for zero."""
     indptr, indices, data, height, width = A
     R, C = len(height), len(width)
@@ -53,7 +41,13 @@ def multiply(start: int, stop: int, A: tuple, x: Array, sign: int, base: Array, 
 @Parallel
 @scalar_kernel
 def count_product(
-    start: int, stop: int, A: tuple, B: tuple, columns: int, stride: int, counts: Array
+    start: int,
+    stop: int,
+    A: tuple[Array, Array],
+    B: tuple[Array, Array],
+    columns: int,
+    stride: int,
+    counts: Array,
 ) -> None:
     """The length of every `stride`-th row in the product of two patterns."""
     (a_indptr, a_indices), (b_indptr, b_indices) = A, B
@@ -74,7 +68,13 @@ def count_product(
 @Parallel
 @scalar_kernel
 def fill_product(
-    start: int, stop: int, A: tuple, B: tuple, columns: int, grain: int, out: tuple
+    start: int,
+    stop: int,
+    A: BlockArrays,
+    B: BlockArrays,
+    columns: int,
+    grain: int,
+    out: tuple[Array, Array, Array, Array],
 ) -> int:
     """The rows of A·B, unsorted, and their lengths (Gustavson, 1978).
 
@@ -117,7 +117,7 @@ def fill_product(
 
 @Parallel
 @scalar_kernel
-def copy_diagonal(start: int, stop: int, A: tuple, blocks: Array) -> None:
+def copy_diagonal(start: int, stop: int, A: BlockArrays, blocks: Array) -> None:
     """Copy the diagonal blocks that are stored."""
     indptr, indices, data, height, _ = A
     size = len(height) ** 2

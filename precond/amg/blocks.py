@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
 
 from operators.core.form import Form
 from operators.forms.csr import CSR
-from operators.types import Array
+from operators.types import Array, DTypeLike
 from precond.amg import block_kernels
 
 _ENTRIES_PER_CHUNK = 16_000
@@ -64,13 +62,13 @@ class BlockRows(Form):
         self.grain = max(8, entries * self.nodes // max(self.nnz, self.nodes, 1))
 
     @property
-    def arrays(self) -> tuple:
+    def arrays(self) -> block_kernels.BlockArrays:
         """What kernels take."""
         block = (0,) * self.height, (0,) * self.width
         return self.indptr, self.indices, self.data.reshape(-1), *block
 
     @classmethod
-    def of(cls, A: Any, height: int = 1, width: int = 1) -> BlockRows:
+    def of(cls, A: sp.sparray, height: int = 1, width: int = 1) -> BlockRows:
         """Group a SciPy matrix into blocks, sharing its memory where that is possible."""
         A = A.tocsr() if height == width == 1 else A.tobsr((height, width))
         return cls(A.indptr, A.indices, A.data.reshape(-1, height, width), A.shape[1] // width)
@@ -91,11 +89,11 @@ class BlockRows(Form):
         """Other values on this pattern, which is shared."""
         return BlockRows(self.indptr, self.indices, data, self.columns)
 
-    def astype(self, dtype: Any) -> BlockRows:
+    def astype(self, dtype: DTypeLike) -> BlockRows:
         """The same matrix in another precision."""
         return self.with_data(self.data.astype(dtype, copy=False))
 
-    def view(self) -> Any:
+    def view(self) -> sp.csr_array | sp.bsr_array:
         """A SciPy array on the same memory, for reading only."""
         if self.height == self.width == 1:
             return sp.csr_array((self.data.ravel(), self.indices, self.indptr), shape=self.shape)
@@ -122,11 +120,12 @@ class BlockRows(Form):
     def times(self, B: BlockRows) -> BlockRows:
         """The product with another matrix, multiplied out."""
         # Counting the entries of a scalar product costs almost as much as computing them.
-        if self.nodes > 100_000 and self.height == B.width == 1:
-            return self._times(B, _SAMPLE_STRIDE) or self._times(B, 1)
-        return self._times(B, 1)
+        sampled = self.nodes > 100_000 and self.height == B.width == 1
+        product = (self._times(B, _SAMPLE_STRIDE) if sampled else None) or self._times(B, 1)
+        assert product is not None  # a count of every row leaves room for all
+        return product
 
-    def _times(self, B: BlockRows, stride: int) -> Any:
+    def _times(self, B: BlockRows, stride: int) -> BlockRows | None:
         """The product, in room that a count of every `stride`-th row suggests, or None."""
         nodes, grain = self.nodes, max(self.grain, self.nodes // _PRODUCT_CHUNKS + 1)
         starts, counts = np.arange(0, nodes, grain), np.zeros(nodes, np.int32)

@@ -1,11 +1,16 @@
 """Kernels that weigh the couplings between nodes, group nodes, and smooth interpolation."""
 
+from typing import TypeAlias
+
 import numpy as np
 
 from operators.runtime.jit import abs2, scalar_kernel, span
 from operators.runtime.threads import Parallel
 from operators.types import Array
-from precond.amg.block_kernels import at
+from precond.amg.block_kernels import BlockArrays, at
+
+WeightedGraph: TypeAlias = tuple[Array, Array, Array, Array]
+"""`indptr`, `indices`, the weight of each edge, and the largest weight at each node."""
 
 FREE, _VISITED = -1, -2
 _DOMINANT = 0.2  # smoothing alone solves for a node whose couplings sum to less of its diagonal
@@ -14,7 +19,13 @@ _DOMINANT = 0.2  # smoothing alone solves for a node whose couplings sum to less
 @Parallel
 @scalar_kernel
 def weigh(
-    start: int, stop: int, A: tuple, sides: tuple, signed: bool, weights: Array, strongest: Array
+    start: int,
+    stop: int,
+    A: BlockArrays,
+    sides: tuple[Array, Array],
+    signed: bool,
+    weights: Array,
+    strongest: Array,
 ) -> None:
     """Weigh each block of ``diag(left)·A·diag(right)``: by minus its real part, or by its norm.
 
@@ -47,7 +58,7 @@ def weigh(
 
 
 @scalar_kernel
-def seed_aggregates(graph: tuple, strength: float, hubs: Array, labels: Array) -> int:
+def seed_aggregates(graph: WeightedGraph, strength: float, hubs: Array, labels: Array) -> int:
     """Label disjoint neighbourhoods of couplings that are strong for both of their ends."""
     indptr, indices, weights, strongest = graph
     count = 0
@@ -78,7 +89,7 @@ def seed_aggregates(graph: tuple, strength: float, hubs: Array, labels: Array) -
 @Parallel
 @scalar_kernel
 def choose_leaders(
-    start: int, stop: int, graph: tuple, strength: float, labels: Array, leaders: Array
+    start: int, stop: int, graph: WeightedGraph, strength: float, labels: Array, leaders: Array
 ) -> None:
     """The neighbour that each free node should follow: a strong one with a label, if any."""
     indptr, indices, weights, strongest = graph
@@ -165,12 +176,12 @@ def orthonormalize(start: int, stop: int, indptr: Array, places: Array, Q: Array
 def jacobi_step(
     start: int,
     stop: int,
-    A: tuple,
+    A: BlockArrays,
     inverses: Array,
     weights: Array,
     cutoffs: Array,
     mode: Array,
-    out: tuple,
+    out: BlockArrays,
 ) -> None:
     """``I - inverses·A``, in which a block lighter than its row's cutoff moves to the diagonal.
 

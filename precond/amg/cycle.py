@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-from typing import Any
 
 import numpy as np
 
@@ -83,11 +82,12 @@ class Cycle(Form):
         # The mirror image of the first sweeps makes the cycle Hermitian if the matrix is.
         smoother.relax(b, x, r, [not backward for backward in reversed(directions)])
 
-    def _apply(self, x: Array, out: Array) -> Any:
+    def _apply(self, x: Array, out: Array) -> None:
+        self._apply_dot(x, out)
+
+    def _apply_dot(self, x: Array, out: Array) -> complex:
         self._visit(0, x, out, True)
         return _scale_and_dot(len(x), 1 / self.unit, x, out)
-
-    _apply_dot = _apply
 
     @functools.cached_property
     def _adjoint(self) -> Cycle:

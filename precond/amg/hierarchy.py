@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from operators.runtime.threads import serial_blas
+from operators.types import DTypeLike
 from precond.amg.blocks import BlockRows
 from precond.amg.smoother import Smoother
 from precond.amg.system import System
@@ -14,7 +15,7 @@ from precond.amg.system import System
 _LARGEST_DENSE = 500  # a level where coarsening stalls is still inverted up to this size
 
 
-class Step(NamedTuple):
+class Descent(NamedTuple):
     """The way from one level to the next: interpolation, restriction and the coarse matrix."""
 
     P: BlockRows
@@ -25,7 +26,7 @@ class Step(NamedTuple):
 class Coarsening:
     """A rule for making coarser levels."""
 
-    def step(self, system: System, smoother: Smoother, depth: int) -> Step | None:
+    def step(self, system: System, smoother: Smoother, depth: int) -> Descent | None:
         """The level below `system`, which is `depth` below the finest; None if there is none."""
         raise NotImplementedError
 
@@ -85,7 +86,7 @@ def build_levels(
         return [*levels, Level(size, system.A.nnz, inverse=system.dense_inverse())]
 
 
-def _storage(system: System, single: bool) -> Any:
+def _storage(system: System, single: bool) -> DTypeLike:
     """Single precision if that is wanted, and has the range for this level."""
     if single and system.sizes.min() > 2.0**-90 and system.sizes.max() < 2.0**90:
         return np.complex64 if system.A.dtype.kind == "c" else np.float32

@@ -1,19 +1,36 @@
 """Hierarchies that PyAMG coarsens."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Protocol, TypeGuard
 
 import numpy as np
 import scipy.sparse as sp
 
 from operators.forms.convert import as_csr
+from operators.types import MatrixLike
 from precond.amg.aggregation import Aggregation
 from precond.amg.blocks import BlockRows
-from precond.amg.hierarchy import Coarsening, Step
+from precond.amg.hierarchy import Coarsening, Descent
 from precond.amg.modes import modes_for
 from precond.amg.smoother import Smoother
 from precond.amg.system import System
 
 Transfer = tuple[BlockRows, BlockRows]
+
+
+class PyAMGLevel(Protocol):
+    """A level of a PyAMG hierarchy. The coarsest has no transfers."""
+
+    A: sp.sparray
+    P: sp.sparray
+    R: sp.sparray
+
+
+class PyAMGHierarchy(Protocol):
+    """One of PyAMG's multilevel solvers."""
+
+    @property
+    def levels(self) -> Sequence[PyAMGLevel]: ...
 
 
 class Prescribed(Coarsening):
@@ -26,27 +43,27 @@ class Prescribed(Coarsening):
         self._transfers = transfers
         self._rest: Aggregation | None = None
 
-    def step(self, system: System, smoother: Smoother, depth: int) -> Step | None:
+    def step(self, system: System, smoother: Smoother, depth: int) -> Descent | None:
         if (beyond := depth - len(self._transfers)) >= 0:
             self._rest = self._rest or Aggregation(modes_for(system, None), None, [])
             return self._rest.step(system, smoother, beyond)
         A = system.A
         P, R = (M.astype(A.dtype) for M in self._transfers[depth])
-        return Step(P, R, system.coarsened(R.times(A.times(P)), P))
+        return Descent(P, R, system.coarsened(R.times(A.times(P)), P))
 
 
-def is_hierarchy(value: Any) -> bool:
+def is_hierarchy(value: MatrixLike | PyAMGHierarchy) -> TypeGuard[PyAMGHierarchy]:
     """Whether `value` is one of PyAMG's multilevel solvers."""
     return hasattr(value, "levels") and hasattr(value, "aspreconditioner")
 
 
-def block_size_of(A: Any) -> int | None:
+def block_size_of(A: MatrixLike) -> int | None:
     """The size of the square blocks of a SciPy BSR matrix."""
     height, width = getattr(A, "blocksize", (None, None))
     return height if height == width else None
 
 
-def transfers_of(hierarchy: Any, height: int) -> list[Transfer]:
+def transfers_of(hierarchy: PyAMGHierarchy, height: int) -> list[Transfer]:
     """Checked copies of each P and R, for a finest level with nodes of this size."""
     transfers, size = [], hierarchy.levels[0].A.shape[0]
     for depth, level in enumerate(hierarchy.levels[:-1]):

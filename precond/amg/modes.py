@@ -1,18 +1,16 @@
 """The near-null space: the user's, or a guess from the matrix."""
 
-from typing import Any
-
 import numpy as np
 
 from operators.core.checks import as_vectors
 from operators.runtime.jit import scalar_kernel, span
-from operators.types import Array
+from operators.types import Array, VectorLike
 from precond.amg.system import System
 
 _GOOD_FIT = 0.1
 
 
-def as_modes(near_null_space: Any, n: int) -> Array:
+def as_modes(near_null_space: VectorLike, n: int) -> Array:
     """The modes as columns in double precision, each with a largest modulus of 1."""
     modes = as_vectors(near_null_space, n, "near_null_space")
     modes = modes[:, None] if modes.ndim == 1 else modes

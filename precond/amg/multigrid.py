@@ -1,6 +1,6 @@
 """The multigrid preconditioner: its options, its updates and its table of levels."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from operators.forms.convert import as_csr
 from operators.forms.csr import CSR
 from operators.forms.symmetry import is_hermitian
 from operators.runtime.memory import require_memory
+from operators.types import MatrixLike, VectorLike
 from precond.amg import imported
 from precond.amg.aggregation import Aggregation
 from precond.amg.blocks import BlockRows, natural_block_size
@@ -38,7 +39,7 @@ class LevelSize(NamedTuple):
     nbytes: int
 
 
-class _Plan(NamedTuple):
+class _Reusable(NamedTuple):
     """What an update reuses: aggregates, or the transfers of a hierarchy from PyAMG."""
 
     pattern: Pattern | None
@@ -46,34 +47,43 @@ class _Plan(NamedTuple):
     parts: list
 
 
+class _Options(NamedTuple):
+    """The settings of `amg`, checked."""
+
+    method: str
+    block_size: int | None
+    strength: float | None
+    coarse_size: int
+    cycle: str
+    sweeps: int | None
+    single_precision: bool
+
+
 class Multigrid(Preconditioner):
     """What `amg` returns."""
 
     def __init__(
         self,
-        A: Any,
-        method: str,
-        near_null_space: Any,
-        block_size: int | None,
-        strength: float | None,
-        coarse_size: int,
-        cycle: str,
-        sweeps: int | None,
-        single_precision: bool,
+        A: MatrixLike | imported.PyAMGHierarchy,
+        near_null_space: VectorLike | None,
+        options: _Options,
     ) -> None:
-        self._method, self._strength, self._coarse_size = method, strength, coarse_size
-        self._cycle, self._sweeps, self._single = cycle, sweeps, single_precision
-        self._plan: _Plan | None = None
-        self._name = _METHODS[method]
+        self._method, self._strength = options.method, options.strength
+        self._cycle, self._sweeps = options.cycle, options.sweeps
+        self._coarse_size, self._single = options.coarse_size, options.single_precision
+        self._plan: _Reusable | None = None
+        self._name, block_size = _METHODS[options.method], options.block_size
         if imported.is_hierarchy(A):
-            hierarchy, A = A, A.levels[0].A
-            block_size = imported.block_size_of(A) or 1
-            self._plan = _Plan(None, block_size, imported.transfers_of(hierarchy, block_size))
+            matrix = A.levels[0].A
+            block_size = imported.block_size_of(matrix) or 1
+            self._plan = _Reusable(None, block_size, imported.transfers_of(A, block_size))
             self._method, self._name = "given", "a hierarchy from PyAMG"
-        self._block_size = block_size or imported.block_size_of(A)
-        A = as_csr(A)
-        self._modes = None if near_null_space is None else as_modes(near_null_space, A.shape[0])
-        super().__init__(A)
+        else:
+            matrix = A
+        self._block_size = block_size or imported.block_size_of(matrix)
+        rows = as_csr(matrix)
+        self._modes = None if near_null_space is None else as_modes(near_null_space, rows.shape[0])
+        super().__init__(rows)
 
     def _build(self, operator: Form) -> Form:
         A, plan = as_csr(operator), self._plan
@@ -91,13 +101,13 @@ class Multigrid(Preconditioner):
             parts: list = aggregation.labels
         else:
             parts = plan.parts if plan else self._coarsen_with_pyamg(system)
-            levels = self._follow(parts, system, single)
+            levels = self._levels_from(parts, system, single)
 
         sweeps = default_sweeps(levels, system.hermitian)
         if self._sweeps:
             sweeps = [self._sweeps] * len(levels)
         visits = count_visits(levels, self._cycle)
-        self._plan = _Plan(plan.pattern if plan else Pattern(A), block_size, parts)
+        self._plan = _Reusable(plan.pattern if plan else Pattern(A), block_size, parts)
         self._zero_pivots = int(np.count_nonzero(system.diagonal == 0))
         return Cycle(levels, sweeps, visits, unit, A.dtype, system.hermitian)
 
@@ -121,7 +131,7 @@ class Multigrid(Preconditioner):
             self._method, system, modes, self._strength, self._coarse_size
         )
 
-    def _follow(self, transfers: list, system: System, single: bool) -> list[Level]:
+    def _levels_from(self, transfers: list, system: System, single: bool) -> list[Level]:
         if system.A.dtype.kind != "c" and any(P.dtype.kind == "c" for P, _ in transfers):
             raise TypeError("this hierarchy is complex, so it needs a complex matrix")
         system.hermitian = system.hermitian and imported.are_adjoint(transfers)
@@ -178,10 +188,10 @@ def _normalized(A: CSR, block_size: int) -> tuple[System, float]:
 
 
 def amg(
-    A: Any,
+    A: MatrixLike | imported.PyAMGHierarchy,
     *,
     method: str = "smoothed_aggregation",
-    near_null_space: Any = None,
+    near_null_space: VectorLike | None = None,
     block_size: int | None = None,
     strength: float | None = None,
     coarse_size: int = 200,
@@ -262,14 +272,7 @@ def amg(
             f'method="{method}" uses neither near_null_space nor block_size; '
             'use "smoothed_aggregation" or "root_node"'
         )
-    return Multigrid(
-        A,
-        method,
-        near_null_space,
-        block_size,
-        strength,
-        coarse_size,
-        cycle,
-        sweeps,
-        bool(single_precision),
+    options = _Options(
+        method, block_size, strength, coarse_size, cycle, sweeps, bool(single_precision)
     )
+    return Multigrid(A, near_null_space, options)

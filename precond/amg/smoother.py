@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import copy
-from typing import Any
 
 import numpy as np
 
 from operators.kernels import vectors
-from operators.types import Array
+from operators.types import Array, DTypeLike
 from precond.amg import smoother_kernels
 from precond.amg.blocks import BlockRows
 from precond.amg.smoother_kernels import LOWER, OUTER, UPPER
@@ -102,7 +101,7 @@ class Smoother:
         """The memory that it holds."""
         return self._inverses.nbytes + self._lagged.nbytes + sum(h.nbytes for h in self._halves)
 
-    def astype(self, dtype: Any) -> Smoother:
+    def astype(self, dtype: DTypeLike) -> Smoother:
         """The same smoother, stored in another precision."""
         other = copy.copy(self)
         other._inverses = self._inverses.astype(dtype, copy=False)

@@ -5,16 +5,19 @@ column lie in one chunk, and outer if not.
 """
 
 from operators.runtime.jit import scalar_kernel, span
+from operators.runtime.registers import registers
 from operators.runtime.threads import Parallel
 from operators.types import Array
-from precond.amg.block_kernels import at, registers
+from precond.amg.block_kernels import BlockArrays, at
 
 LOWER, UPPER, OUTER = range(3)
 
 
 @Parallel
 @scalar_kernel
-def survey(start: int, stop: int, A: tuple, weights: Array, counts: Array, sums: Array) -> None:
+def survey(
+    start: int, stop: int, A: BlockArrays, weights: Array, counts: Array, sums: Array
+) -> None:
     """Count the lower, upper and outer blocks of each node, and sum their weighted moduli."""
     indptr, indices, data, height, _ = A
     B = len(height)
@@ -65,7 +68,13 @@ def invert(start: int, stop: int, blocks: Array, floor: Array, mass: Array, shif
 @Parallel
 @scalar_kernel
 def split(
-    start: int, stop: int, A: tuple, shift: Array, lagged: Array, upper: bool, out: tuple
+    start: int,
+    stop: int,
+    A: BlockArrays,
+    shift: Array,
+    lagged: Array,
+    upper: bool,
+    out: BlockArrays,
 ) -> None:
     """Copy one inner triangle, and the `lagged` blocks: the outer ones, and minus any shift.
 
@@ -99,7 +108,14 @@ def split(
 @Parallel
 @scalar_kernel
 def substitute(
-    start: int, stop: int, T: tuple, lagged: Array, inverses: Array, upper: bool, b: Array, x: Array
+    start: int,
+    stop: int,
+    T: BlockArrays,
+    lagged: Array,
+    inverses: Array,
+    upper: bool,
+    b: Array,
+    x: Array,
 ) -> None:
     """Solve with the pivots and the inner triangle that `split` left in T."""
     indptr, indices, data, height, _ = T

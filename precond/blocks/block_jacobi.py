@@ -1,8 +1,7 @@
 """The inverses of the diagonal blocks."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from operators.core.checks import as_count
 from operators.core.form import Form
@@ -12,9 +11,9 @@ from operators.distributed.local import spread_like
 from operators.forms.convert import as_csr
 from operators.forms.csr import CSR
 from operators.runtime.ranks import Together, comm_of
-from operators.types import Array
-from precond.blocks.parts import cures, inverse_from
+from operators.types import Array, MatrixLike
 from precond.entries import by_entry, compressed, rescaled, row_numbers, selected
+from precond.inverses import Builder, inverse_from, shift_note
 from precond.preconditioner import Described, Preconditioner, counted, replaced_pivots
 from precond.scaling import equilibrate
 
@@ -69,10 +68,10 @@ def _dense_inverses(D: CSR, sizes: Array) -> tuple[CSR, int]:
 class BlockJacobi(Preconditioner):
     """What `block_jacobi` returns."""
 
-    def __init__(self, A: Any, block_size: Any, solver: Any) -> None:
+    def __init__(self, A: MatrixLike, block_size: ArrayLike | None, solver: Builder | None) -> None:
         with Together(comm_of(A)):
             if block_size is None:
-                self._block_size: Any = None
+                self._block_size: int | Array | None = None
             elif np.ndim(block_size) == 0:
                 self._block_size = as_count(block_size, "block_size", 1)
             else:
@@ -82,7 +81,7 @@ class BlockJacobi(Preconditioner):
 
     def _sizes(self, A: CSR, distributed: bool) -> Array:
         n = A.shape[0]
-        if np.ndim(self._block_size) == 0:
+        if not isinstance(self._block_size, np.ndarray):
             size = self._block_size or (n + 1 if distributed else _natural_size(A))
             return np.diff(np.arange(0, n, min(size, n + 1)), append=n)
         if self._block_size.sum() != n or self._block_size.min(initial=1) < 1:
@@ -102,12 +101,14 @@ class BlockJacobi(Preconditioner):
         else:
             old = self._inner and self._inner.kept.inverse
             ready = inverse = inverse_from(self._solver, D, "solver", old)
-            cure = cures(inverse, "diagonal")
+            cure = shift_note(inverse, "diagonal")
         M = spread_like(ready, operator)
         return Described(M, counted(len(sizes), "block"), cure, inverse=ready)
 
 
-def block_jacobi(A: Any, block_size: Any = None, *, solver: Any = None) -> Preconditioner:
+def block_jacobi(
+    A: MatrixLike, block_size: ArrayLike | None = None, *, solver: Builder | None = None
+) -> Preconditioner:
     """Solve with the diagonal blocks, and ignore what lies between them.
 
     Use it when each node has several strongly coupled unknowns, or with a grid line as a block

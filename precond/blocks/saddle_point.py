@@ -4,10 +4,9 @@ For ``[[K, G], [B, −C]]``, the Schur complement is taken as S = C + B·K⁻¹�
 definite in the usual symmetric case.
 """
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from operators.algebra.block import Block
 from operators.algebra.sums import add_multiple
@@ -16,10 +15,10 @@ from operators.core.composite import Composite, apply_any
 from operators.core.form import Form
 from operators.forms.convert import as_csr
 from operators.forms.csr import CSR
-from operators.types import Array
-from precond.blocks.parts import cures, inverse_from, is_builder
+from operators.types import Array, MatrixLike
 from precond.blocks.schur import split_unknowns
 from precond.entries import snapshot, sorted_rows, submatrix
+from precond.inverses import Builder, inverse_from, is_builder, shift_note
 from precond.jacobi import InverseDiagonal
 from precond.preconditioner import Described, Preconditioner
 from precond.triangular.factors import unpermuted
@@ -56,7 +55,7 @@ def _constraints(A: CSR) -> Array:
     return mask
 
 
-def _blocks(A: Form, split: Any) -> tuple[list[Form], Array | None]:
+def _blocks(A: Form, split: ArrayLike | None) -> tuple[list[Form], Array | None]:
     """The four blocks, and the order that gathers them unless they are in place."""
     if isinstance(A, Block) and split is None:
         if [len(row) for row in A.blocks] != [2, 2] or A._rows != A._columns:
@@ -68,8 +67,10 @@ def _blocks(A: Form, split: Any) -> tuple[list[Form], Array | None]:
             for j, block in enumerate(row)
         ], None
     A, n = as_csr(A), A.shape[0]
-    if np.ndim(split) == 0:
-        split = _constraints(A) if split is None else np.arange(as_count(split, "split"), n)
+    if split is None:
+        split = _constraints(A)
+    elif np.ndim(split) == 0:
+        split = np.arange(as_count(split, "split"), n)
     sets = split_unknowns(split, n, "split")
     if not (len(sets[0]) and len(sets[1])):
         raise ValueError(f"split must leave some of the {n} unknowns in each block")
@@ -82,7 +83,13 @@ def _blocks(A: Form, split: Any) -> tuple[list[Form], Array | None]:
 class BlockDiagonal(Preconditioner):
     """What `block_diagonal` returns."""
 
-    def __init__(self, A: Any, split: Any, primal: Any, schur: Any) -> None:
+    def __init__(
+        self,
+        A: MatrixLike,
+        split: ArrayLike | None,
+        primal: MatrixLike | Builder | None,
+        schur: MatrixLike | Builder | None,
+    ) -> None:
         self._split = None if split is None else np.array(split)[()]
         self._primal, self._schur = primal, schur
         super().__init__(A)
@@ -101,8 +108,8 @@ class BlockDiagonal(Preconditioner):
         return Described(
             unpermuted(self._combined(primal._tuned(), G, schur._tuned()), order, order),
             f"blocks of {K.shape[0]:,} and {S.shape[0]:,}",
-            cures(primal, "primal block"),
-            cures(schur, "Schur complement"),
+            shift_note(primal, "primal block"),
+            shift_note(schur, "Schur complement"),
             primal=primal,
             schur=schur,
         )
@@ -116,7 +123,11 @@ class BlockTriangular(BlockDiagonal):
 
 
 def block_diagonal(
-    A: Any, split: Any = None, *, primal: Any = None, schur: Any = None
+    A: MatrixLike,
+    split: ArrayLike | None = None,
+    *,
+    primal: MatrixLike | Builder | None = None,
+    schur: MatrixLike | Builder | None = None,
 ) -> Preconditioner:
     """The inverse of ``diag(K, S)`` for a saddle point ``[[K, G], [B, −C]]``.
 
@@ -148,7 +159,11 @@ def block_diagonal(
 
 
 def block_triangular(
-    A: Any, split: Any = None, *, primal: Any = None, schur: Any = None
+    A: MatrixLike,
+    split: ArrayLike | None = None,
+    *,
+    primal: MatrixLike | Builder | None = None,
+    schur: MatrixLike | Builder | None = None,
 ) -> Preconditioner:
     """The inverse of ``[[K, G], [0, −S]]`` for a saddle point ``[[K, G], [B, −C]]``.
 

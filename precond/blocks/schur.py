@@ -1,23 +1,25 @@
 """The Schur complement on an interface, applied without being formed."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from operators.core.checks import as_vectors, require_square
+from operators.core.form import Form
 from operators.core.sparse_input import as_indices, require_in_range
 from operators.core.wrapper import Wrapper
 from operators.errors import SingularMatrixError
 from operators.forms.convert import as_csr, as_operator
 from operators.forms.csr import CSR
-from operators.types import Array
-from precond.blocks.parts import cures, inverse_from
-from precond.blocks.subdomains import checked_parts, neighbours, part_of_each_row
-from precond.entries import submatrix
+from operators.types import Array, MatrixLike, VectorLike
+from precond.entries import neighbours, submatrix
+from precond.inverses import Builder, inverse_from, shift_note
 from precond.preconditioner import counted
+from precond.subdomains import checked_parts, part_of_each_row
 
 
-def split_unknowns(chosen: Any, n: int, name: str) -> tuple[Array, Array]:
+def split_unknowns(chosen: ArrayLike, n: int, name: str) -> tuple[Array, Array]:
     """The unknowns that a mask or a list of indices leaves out, and those that it names."""
     if np.asarray(chosen).dtype == bool:
         if np.shape(chosen) != (n,):
@@ -70,39 +72,50 @@ class SchurComplement(Wrapper):
     """
 
     def __init__(
-        self, A: Any, interface: Any = None, *, parts: Any = None, solver: Any = None
+        self,
+        A: MatrixLike,
+        interface: ArrayLike | None = None,
+        *,
+        parts: ArrayLike | None = None,
+        solver: Builder | None = None,
     ) -> None:
         A = as_csr(A)
         self._order = require_square(A.shape, "a Schur complement")
         if (interface is None) == (parts is None):
             raise TypeError("SchurComplement needs either interface or parts, and not both")
-        if interface is None:
+        if parts is not None:
             interface = _separator(A, part_of_each_row(A, checked_parts(parts)))
-        self.interior, self.interface = split_unknowns(interface, self._order, "interface")
-        self._solver, self._solve_inside = solver, None
-        self.update(A)
+        self.interior, self.interface = split_unknowns(
+            np.asarray(interface), self._order, "interface"
+        )
+        self._solver = solver
+        self._eliminate(A, None)
 
-    def update(self, A: Any) -> Self:
+    def update(self, A: MatrixLike) -> Self:
         """Take new values, in place, on the same interface. An error changes nothing."""
-        A = as_csr(as_operator(A, shape=(self._order, self._order)))
+        self._eliminate(
+            as_csr(as_operator(A, shape=(self._order, self._order))), self._solve_inside
+        )
+        return self
+
+    def _eliminate(self, A: CSR, old: Form | None) -> None:
         sets = self.interior, self.interface
         A11, A12, A21, A22 = (submatrix(A, rows, columns) for rows in sets for columns in sets)
-        inverse: Any = inverse_from(self._solver, A11, "solver", self._solve_inside)
-        if cures(inverse, "interior"):
+        inverse = inverse_from(self._solver, A11, "solver", old)
+        if shift_note(inverse, "interior"):
             raise SingularMatrixError(
                 "the interior block is singular, so there is no Schur complement; "
                 "move more unknowns to the interface"
             )
         self._solve_inside, self._inward, self._outward = inverse, A12, A21
         self._wrap(A22 - A21 @ inverse @ A12)
-        return self
 
-    def reduce(self, b: Any) -> Array:
+    def reduce(self, b: VectorLike) -> Array:
         """The right-hand side on the interface, ``b₂ − A₂₁·A₁₁⁻¹·b₁``."""
         b = as_vectors(b, self._order, "b")
         return b[self.interface] - self._outward @ (self._solve_inside @ b[self.interior])
 
-    def expand(self, y: Any, b: Any) -> Array:
+    def expand(self, y: VectorLike, b: VectorLike) -> Array:
         """The solution of ``A x = b``, from its values `y` on the interface."""
         b, y = as_vectors(b, self._order, "b"), as_vectors(y, self.shape[0], "y")
         if b.shape[1:] != y.shape[1:]:

@@ -1,9 +1,8 @@
 """Overlapping domain decomposition (Smith, Bjørstad and Gropp, 1996; Cai and Sarkis, 1999)."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from operators.algebra.chain import Chain
 from operators.core.checks import as_count, as_vectors
@@ -12,12 +11,12 @@ from operators.forms.convert import as_csr, as_operator
 from operators.forms.csr import CSR
 from operators.forms.diagonal import Identity
 from operators.runtime.ranks import collective, comm_of
-from operators.types import Array
-from precond.blocks.parts import cures, inverse_from
-from precond.blocks.subdomains import checked_parts, neighbours, part_of_each_row, piecewise_basis
+from operators.types import Array, MatrixLike, VectorLike
 from precond.distributed.schwarz import DistributedSchwarz
-from precond.entries import Pattern, compressed, row_numbers, selected, sorted_rows
+from precond.entries import Pattern, compressed, neighbours, row_numbers, selected, sorted_rows
+from precond.inverses import Builder, inverse_from, shift_note
 from precond.preconditioner import Described, Preconditioner, counted
+from precond.subdomains import checked_parts, part_of_each_row, piecewise_basis
 
 _ROWS_PER_PART = 1000
 
@@ -42,11 +41,31 @@ def _subdomain_matrices(A: CSR, members: CSR) -> CSR:
     return selected(compressed(rows.data, places, rows.indptr), keys[places] == wanted)
 
 
+def _balanced(A: CSR, M: Form, owners: Array, modes: Array) -> tuple[Form, list[str]]:
+    """A coarse correction both before and after M (Mandel, 1993)."""
+    precision = np.result_type(A.dtype, 1j) if modes.dtype.kind == "c" else A.dtype
+    Z = sorted_rows(piecewise_basis(owners, modes).astype(precision))
+    ZH = Z._transposed(conjugate=True)
+    AZ, ZHA = sorted_rows(A._view() @ Z._view()), sorted_rows(ZH._view() @ A._view())
+    coarse = inverse_from(None, sorted_rows(ZH._view() @ AZ._view()), "the coarse level")
+    identity = Identity(A.shape[0], A.dtype)
+    # Q + (I − Q·A)·M·(I − A·Q), for the coarse inverse Q.
+    smoothed = (identity - Z @ coarse @ ZHA) @ M @ (identity - AZ @ coarse @ ZH)
+    phrases = [counted(Z.shape[1], "coarse unknown"), shift_note(coarse, "coarse level")]
+    return Z @ coarse @ ZH + smoothed, phrases
+
+
 class Schwarz(Preconditioner):
     """What `schwarz` returns."""
 
     def __init__(
-        self, A: Any, parts: Any, overlap: Any, restricted: bool, modes: Any, solver: Any
+        self,
+        A: MatrixLike,
+        parts: ArrayLike,
+        overlap: int,
+        restricted: bool,
+        modes: Array | None,
+        solver: Builder | None,
     ) -> None:
         self._parts, self._overlap = checked_parts(parts), as_count(overlap, "overlap")
         self._restricted, self._modes, self._solver = bool(restricted), modes, solver
@@ -54,26 +73,26 @@ class Schwarz(Preconditioner):
 
     def _build(self, A: Form) -> Form:
         A = as_csr(A)
-        old = self._inner.kept if self._inner and self._inner.kept.pattern.matches(A) else None
+        old = self._kept_for(A)
         owners = old.owners if old else part_of_each_row(A, self._parts)
         members = old.members if old else _members(A, owners, self._overlap)
         local = inverse_from(
-            self._solver, _subdomain_matrices(A, members), "solver", old and old.local
+            self._solver, _subdomain_matrices(A, members), "solver", old.local if old else None
         )
         ones = np.ones(members.nnz, A.data.real.dtype)
         scatter = compressed(ones, members.indices, np.arange(members.nnz + 1), A.shape[0])
         own = owners[members.indices] == row_numbers(members)
         gather = (selected(scatter, own) if self._restricted else scatter)._transposed()
-        M = Chain(gather, local, scatter)
+        M: Form = Chain(gather, local, scatter)
         coarse_phrases: list[str] = []
         if self._modes is not None and A.shape[0]:
-            M, coarse_phrases = self._balanced(A, M, owners)
+            M, coarse_phrases = _balanced(A, M, owners, self._modes)
         return Described(
             M._tuned(),
             "restricted" if self._restricted else "additive",
             counted(members.shape[0], "subdomain"),
             f"overlap {self._overlap}",
-            cures(local, "subdomains"),
+            shift_note(local, "subdomains"),
             *coarse_phrases,
             pattern=old.pattern if old else Pattern(A),
             owners=owners,
@@ -81,30 +100,17 @@ class Schwarz(Preconditioner):
             local=local,
         )
 
-    def _balanced(self, A: CSR, M: Form, owners: Array) -> tuple[Any, list[str]]:
-        """A coarse correction both before and after M (Mandel, 1993)."""
-        precision = np.result_type(A.dtype, 1j) if self._modes.dtype.kind == "c" else A.dtype
-        Z = sorted_rows(piecewise_basis(owners, self._modes).astype(precision))
-        ZH = Z._transposed(conjugate=True)
-        AZ, ZHA = sorted_rows(A._view() @ Z._view()), sorted_rows(ZH._view() @ A._view())
-        coarse = inverse_from(None, sorted_rows(ZH._view() @ AZ._view()), "the coarse level")
-        identity = Identity(A.shape[0], A.dtype)
-        # Q + (I − Q·A)·M·(I − A·Q), for the coarse inverse Q.
-        smoothed = (identity - Z @ coarse @ ZHA) @ M @ (identity - AZ @ coarse @ ZH)
-        phrases = [counted(Z.shape[1], "coarse unknown"), cures(coarse, "coarse level")]
-        return Z @ coarse @ ZH + smoothed, phrases
-
 
 @collective
 def schwarz(
-    A: Any,
-    parts: Any = None,
+    A: MatrixLike,
+    parts: ArrayLike | None = None,
     *,
     overlap: int = 1,
     restricted: bool = False,
     coarse: bool = False,
-    near_null_space: Any = None,
-    solver: Any = None,
+    near_null_space: VectorLike | None = None,
+    solver: Builder | None = None,
 ) -> Preconditioner:
     """Solve on overlapping subdomains, and add the results.
 
@@ -142,8 +148,9 @@ def schwarz(
     if comm_of(A) is not None:
         if parts is not None:
             raise TypeError("parts has no use for a distributed matrix: each rank is a subdomain")
-        modes = near_null_space
-        return DistributedSchwarz(as_operator(A), overlap, restricted, coarse, modes, solver)
+        return DistributedSchwarz(
+            as_operator(A), overlap, restricted, coarse, near_null_space, solver
+        )
     A = as_csr(A)
     n = A.shape[0]
     modes = np.ones((n, 1)) if coarse else None

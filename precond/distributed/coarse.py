@@ -14,8 +14,8 @@ from operators.distributed.matrix import DistributedCSR
 from operators.forms.csr import CSR
 from operators.forms.symmetry import is_hermitian
 from operators.types import Array
-from precond.blocks.parts import inverse_from
-from precond.blocks.subdomains import piecewise_basis
+from precond.inverses import inverse_from
+from precond.subdomains import piecewise_basis
 
 _ROWS_PER_UNKNOWN = 32  # so that the level stays small beside the subdomains
 _MOST_PIECES = 128  # on one rank; partitioning into more costs more than it saves

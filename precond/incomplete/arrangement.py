@@ -1,9 +1,10 @@
 """The order and scale in which a matrix is factored."""
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 import reorder
 from operators.core.checks import require_choice
@@ -14,11 +15,14 @@ from operators.types import Array
 from precond.entries import diagonal_of, rescaled
 from precond.scaling import equilibrate, nearest_powers
 
+Ordering: TypeAlias = str | ArrayLike | None
+"""The name of an ordering, or a permutation."""
+
 _ORDERINGS = ("natural", "rcm", "amd", "nested_dissection", "color")
 _WIDEST_SCALES = 60  # in powers of two
 
 
-def checked_ordering(ordering: Any) -> Any:
+def checked_ordering(ordering: Ordering) -> str | Array:
     """The name of an ordering, or a copy of a permutation."""
     if ordering is None or isinstance(ordering, str):
         require_choice(ordering or "natural", _ORDERINGS, "ordering")
@@ -26,7 +30,7 @@ def checked_ordering(ordering: Any) -> Any:
     return Permutation(ordering).order
 
 
-def find_order(A: CSR, ordering: Any) -> Array | None:
+def find_order(A: CSR, ordering: str | Array) -> Array | None:
     """The order that `ordering` asks for; None is the natural one."""
     if not isinstance(ordering, str):
         if len(ordering) != A.shape[0]:

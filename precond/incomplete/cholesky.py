@@ -1,14 +1,12 @@
 """Incomplete Cholesky factorizations, kept as L·D·Lᴴ, which takes no square root."""
 
-from typing import Any
-
 from operators.forms.csr import CSR
-from operators.types import Array
-from precond.blocks.subdomains import neighbours
-from precond.entries import sorted_rows
-from precond.incomplete.factorization import IncompleteFactorization, Rule
+from operators.types import Array, MatrixLike
+from precond.entries import neighbours, sorted_rows
+from precond.incomplete.arrangement import Ordering
+from precond.incomplete.factorization import IncompleteFactorization
 from precond.incomplete.lu import ByLevel, ByThreshold
-from precond.incomplete.rows import Attempt
+from precond.incomplete.rows import FillPattern, PivotRule, Triangles
 from precond.incomplete.threshold import Dropping
 from precond.scaling import definite_scales
 from reorder.graph import is_symmetric
@@ -22,7 +20,7 @@ class IC(ByLevel):
     def _match(self, A: CSR) -> tuple[Array | None, Array, Array]:
         return None, *definite_scales(A, "ic", "ilu")
 
-    def _analyze(self, B: CSR) -> Any:
+    def _analyze(self, B: CSR) -> FillPattern | None:
         if not is_symmetric(B.indptr, B.indices):  # zeros stored on one side only
             B = sorted_rows(neighbours(B))
         return super()._analyze(B)
@@ -36,12 +34,12 @@ class ICT(ByThreshold):
     def _match(self, A: CSR) -> tuple[Array | None, Array, Array]:
         return None, *definite_scales(A, "ict", "ilut")
 
-    def _factor(self, B: CSR, diagonal: Array, rule: Rule, analysis: Any) -> Attempt | None:
-        return self._dropping.cholesky(B, diagonal, rule)
+    def _factor(self, B: CSR, rule: PivotRule, analysis: FillPattern | None) -> Triangles | None:
+        return self._dropping.cholesky(B, rule)
 
 
 def ic(
-    A: Any, *, level: int = 0, modified: bool | float = False, ordering: Any = "natural"
+    A: MatrixLike, *, level: int = 0, modified: bool | float = False, ordering: Ordering = "natural"
 ) -> IncompleteFactorization:
     """Incomplete Cholesky factorization by level of fill; by default, on the pattern of `A`.
 
@@ -70,12 +68,12 @@ def ic(
 
 
 def ict(
-    A: Any,
+    A: MatrixLike,
     *,
     drop_tol: float = 1e-3,
     fill_factor: float | None = 10,
     modified: bool | float = False,
-    ordering: Any = "amd",
+    ordering: Ordering = "amd",
 ) -> IncompleteFactorization:
     """Incomplete Cholesky factorization that keeps the large entries.
 

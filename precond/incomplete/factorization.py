@@ -1,7 +1,6 @@
 """What all incomplete factorizations share: scale, order, factor, and shift until it is stable."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,14 +10,13 @@ from operators.core.form import Form
 from operators.core.space import VectorSpace
 from operators.forms.convert import as_csr
 from operators.forms.csr import CSR
-from operators.types import Array
+from operators.types import Array, MatrixLike
 from precond.entries import Pattern, diagonal_of, phases, rescaled, submatrix
-from precond.incomplete.arrangement import checked_ordering, find_order
-from precond.incomplete.rows import Attempt
+from precond.incomplete.arrangement import Ordering, checked_ordering, find_order
+from precond.incomplete.rows import FillPattern, PivotRule, Triangles
 from precond.preconditioner import Described, Preconditioner, replaced_pivots
-from precond.triangular.factors import Factors, unpermuted
-
-Rule = tuple[float, float, Array]
+from precond.triangular.factors import TriangularInverse, unpermuted
+from precond.triangular.schedule import Schedule
 
 _USUAL_SHIFT = 2.0**-10
 _MOST_GROWTH = 1e5
@@ -57,7 +55,7 @@ class IncompleteFactorization(Preconditioner):
     _hermitian = False
     _first_shift = _USUAL_SHIFT
 
-    def __init__(self, A: Any, ordering: Any, modified: Any) -> None:
+    def __init__(self, A: MatrixLike, ordering: Ordering, modified: bool | float) -> None:
         self._ordering = checked_ordering(ordering)
         self._relaxation = as_tolerance(modified, "modified")
         if self._relaxation > 1:
@@ -68,16 +66,18 @@ class IncompleteFactorization(Preconditioner):
         """A row order or None, and the row and column scales in the numbering of `A`."""
         raise NotImplementedError
 
-    def _analyze(self, B: CSR) -> Any:
+    def _analyze(self, B: CSR) -> FillPattern | None:
         """The pattern of the factors, if it depends on that of `B` alone."""
         return None
 
-    def _factor(self, B: CSR, diagonal: Array, rule: Rule, analysis: Any) -> Attempt | None:
+    def _factor(self, B: CSR, rule: PivotRule, analysis: FillPattern | None) -> Triangles | None:
         raise NotImplementedError
 
-    def _attempts(self, shift: float, *problem: Any) -> Iterator[Attempt | None]:
+    def _attempts(
+        self, shift: float, B: CSR, rule: PivotRule, analysis: FillPattern | None
+    ) -> Iterator[Triangles | None]:
         """The factors to try for one shift."""
-        yield self._factor(*problem)
+        yield self._factor(B, rule, analysis)
 
     def _settings(self) -> str:
         raise NotImplementedError
@@ -88,19 +88,19 @@ class IncompleteFactorization(Preconditioner):
         B = rescaled(A, left, right)
         if matched is not None:
             B = submatrix(B, matched, slice(None))
-        old = self._inner.kept if self._inner and self._inner.kept.pattern.matches(B) else None
+        old = self._kept_for(B)
         pattern, order = (old.pattern, old.order) if old else (Pattern(B), None)
         if old is None:
             order = find_order(B, self._ordering)
         if order is not None:
             B = submatrix(B, order, order)
-        rows, columns = _then(matched, order), order
-        left, right = _taken(left, rows), _taken(right, columns)
+        rows, columns = _composed(matched, order), order
+        left, right = _permuted(left, rows), _permuted(right, columns)
 
         analysis = old.analysis if old else self._analyze(B)
         schedules = old.factors.schedules if old and analysis else None
         attempt, factors, shift = self._stable_factors(B, left, right, analysis, schedules)
-        columns = _then(columns, attempt.columns)
+        columns = _composed(columns, attempt.columns)
         return Described(
             unpermuted(factors, rows, columns),
             self._settings(),
@@ -127,17 +127,23 @@ class IncompleteFactorization(Preconditioner):
             shift *= 16 if shift < _USUAL_SHIFT else 2 if self._hermitian and shift < 1 else 8
 
     def _stable_factors(
-        self, B: CSR, left: Array, right: Array, analysis: Any, schedules: Any
-    ) -> tuple[Attempt, Factors, float]:
+        self,
+        B: CSR,
+        left: Array,
+        right: Array,
+        analysis: FillPattern | None,
+        schedules: tuple[Schedule, Schedule] | None,
+    ) -> tuple[Triangles, TriangularInverse, float]:
         """Shift the diagonal ever more (Manteuffel, 1980); dominance ends the search."""
         diagonal = abs(diagonal_of(B)) if self._hermitian else diagonal_of(B)
-        rule = (64 * float(np.finfo(B.dtype).eps), self._relaxation, 1 / right)
+        tiny, weights = 64 * float(np.finfo(B.dtype).eps), 1 / right
         for shift in self._shifts():
             shifted = (diagonal + shift * phases(diagonal)).astype(B.dtype)
-            for attempt in filter(None, self._attempts(shift, B, shifted, rule, analysis)):
-                swapped = _taken(right, attempt.columns)
+            rule = PivotRule(shifted, tiny, self._relaxation, weights)
+            for attempt in filter(None, self._attempts(shift, B, rule, analysis)):
+                swapped = _permuted(right, attempt.columns)
                 _undo_scales(attempt, left, swapped)
-                factors = Factors(*attempt[:3], schedules, self._hermitian)
+                factors = TriangularInverse(*attempt[:3], schedules, self._hermitian)
                 if _growth(B, factors, left, swapped) < _MOST_GROWTH:
                     return attempt, factors, shift
         raise ValueError(
@@ -164,11 +170,11 @@ class IncompleteFactorization(Preconditioner):
 
     @property
     def row_order(self) -> Array:
-        return _taken(np.arange(self.shape[0]), self._inner.kept.orders[0])
+        return _permuted(np.arange(self.shape[0]), self._inner.kept.orders[0])
 
     @property
     def column_order(self) -> Array:
-        return _taken(np.arange(self.shape[0]), self._inner.kept.orders[1])
+        return _permuted(np.arange(self.shape[0]), self._inner.kept.orders[1])
 
     @property
     def nnz(self) -> int:
@@ -183,16 +189,16 @@ class IncompleteFactorization(Preconditioner):
         return self._inner.kept.replaced
 
 
-def _taken(values: Array, order: Array | None) -> Array:
+def _permuted(values: Array, order: Array | None) -> Array:
     return values if order is None else values[order]
 
 
-def _then(first: Array | None, second: Array | None) -> Array | None:
-    return second if first is None else _taken(first, second)
+def _composed(first: Array | None, second: Array | None) -> Array | None:
+    return second if first is None else _permuted(first, second)
 
 
 @np.errstate(all="ignore")
-def _growth(B: CSR, factors: Factors, left: Array, right: Array) -> float:
+def _growth(B: CSR, factors: TriangularInverse, left: Array, right: Array) -> float:
     """How much M·A enlarges a random vector, both scaled. Even fair pivots can be unstable."""
     x = np.random.default_rng(0).random(B.shape[0], B.data.real.dtype)
     x -= 0.5
@@ -205,7 +211,7 @@ def _growth(B: CSR, factors: Factors, left: Array, right: Array) -> float:
 
 
 @np.errstate(all="ignore")
-def _undo_scales(attempt: Attempt, left: Array, right: Array) -> None:
+def _undo_scales(attempt: Triangles, left: Array, right: Array) -> None:
     """Turn the factors of the scaled matrix into those of the matrix itself, in place."""
     rescaled(attempt.lower, 1 / left, left, overwrite=True)
     rescaled(attempt.upper, right, 1 / right, overwrite=True)

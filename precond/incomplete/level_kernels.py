@@ -1,11 +1,28 @@
 """Kernels of the factorizations whose pattern is fixed before any value is known."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from operators.runtime.jit import kernel, scalar_kernel, span
 from operators.types import Array
+from precond.entries import Rows
+from precond.incomplete.rows import FactorArrays, PivotRule
 
-Rows = tuple[Array, Array, Array]  # indptr, indices and a value for each entry
+
+class LinkedRow(NamedTuple):
+    """The columns of a row as a sorted list, which starts at ``following[n]`` and ends with n."""
+
+    following: Array
+    level: Array  # of fill, by column
+
+
+class DenseRow(NamedTuple):
+    """Work space for the row that is being eliminated."""
+
+    w: Array  # its values, by column
+    seen: Array  # the last row that had each column in its pattern
+    cursor: Array  # the first entry of each row of U that is still needed
 
 
 @kernel
@@ -30,13 +47,10 @@ def find_fill(
     limit: int,
     L: Rows,
     U: Rows,
-    following: Array,
-    level: Array,
+    row: LinkedRow,
 ) -> int:
-    """Append the rows of L and U with their levels of fill; return the first row not done.
-
-    A row is a sorted linked list, which starts at ``following[n]`` and ends with n.
-    """
+    """Append the rows of L and U with their levels of fill; return the first row not done."""
+    following, level = row
     n = len(level)
     (lp, li, _), (up, ui, levels) = L, U
     for i in range(start, stop):
@@ -76,26 +90,19 @@ def eliminate(
     start: int,
     stop: int,
     A: Rows,
-    diagonal: Array,
-    tiny: float,
-    relaxation: float,
-    weights: Array,
+    rule: PivotRule,
     definite: bool,
-    L: Rows,
-    reciprocals: Array,
-    U: Rows,
-    replaced: Array,
-    w: Array,
-    seen: Array,
-    cursor: Array,
+    out: FactorArrays,
+    work: DenseRow,
 ) -> int:
     """Fill in the values of (I + L)·D·(I + U), row by row; return `stop`, or -1 on breakdown.
 
-    A pivot within `tiny` of zero is replaced by 1. `diagonal` stands in for that of A. With a
-    `relaxation` of 1, the product with the vector `weights` is kept exact. If `definite`, the
-    patterns mirror each other, L is Uᴴ, and a negative pivot is a breakdown.
+    If `definite`, the patterns mirror each other, L is Uᴴ, and a negative pivot is a breakdown.
     """
-    (ap, ai, ax), (lp, li, lx), (up, ui, ux) = A, L, U
+    ap, ai, ax = A
+    diagonal, tiny, relaxation, weights = rule
+    (lp, li, lx), reciprocals, (up, ui, ux), replaced = out
+    w, seen, cursor = work
     for i in range(start, stop):
         for k in span(lp[i], lp[i + 1]):
             w[np.uintp(li[k])], seen[np.uintp(li[k])] = 0, i

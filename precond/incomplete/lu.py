@@ -1,32 +1,34 @@
 """Incomplete LU factorizations."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from operators.core.checks import as_count, as_tolerance, require_choice
 from operators.forms.csr import CSR
-from operators.types import Array
-from precond.incomplete.arrangement import match_rows
-from precond.incomplete.factorization import IncompleteFactorization, Rule
+from operators.types import Array, MatrixLike
+from precond.incomplete.arrangement import Ordering, match_rows
+from precond.incomplete.factorization import IncompleteFactorization
 from precond.incomplete.levels import factor_on_pattern, fill_pattern
-from precond.incomplete.rows import Attempt
+from precond.incomplete.rows import FillPattern, PivotRule, Triangles
 from precond.incomplete.threshold import Dropping
 
 
 class ByLevel(IncompleteFactorization):
     """A factorization whose pattern is a level of fill."""
 
-    def __init__(self, A: Any, level: Any, ordering: Any, modified: Any) -> None:
+    def __init__(
+        self, A: MatrixLike, level: int, ordering: Ordering, modified: bool | float
+    ) -> None:
         self._level = as_count(level, "level")
         super().__init__(A, ordering, modified)
 
-    def _analyze(self, B: CSR) -> Any:
+    def _analyze(self, B: CSR) -> FillPattern | None:
         return fill_pattern(B, self._level)
 
-    def _factor(self, B: CSR, diagonal: Array, rule: Rule, analysis: Any) -> Attempt | None:
-        return factor_on_pattern(B, diagonal, rule, analysis, self._hermitian)
+    def _factor(self, B: CSR, rule: PivotRule, analysis: FillPattern | None) -> Triangles | None:
+        assert analysis is not None
+        return factor_on_pattern(B, rule, analysis, self._hermitian)
 
     def _settings(self) -> str:
         return f"level {self._level}"
@@ -35,7 +37,9 @@ class ByLevel(IncompleteFactorization):
 class ByThreshold(IncompleteFactorization):
     """A factorization that keeps the large entries."""
 
-    def __init__(self, A: Any, dropping: Dropping, ordering: Any, modified: Any) -> None:
+    def __init__(
+        self, A: MatrixLike, dropping: Dropping, ordering: Ordering, modified: bool | float
+    ) -> None:
         self._dropping = dropping
         # A shift far above what is dropped would waste the accuracy that was asked for.
         self._first_shift = min(self._first_shift, max(dropping.drop_tol, 2.0**-34))
@@ -48,9 +52,16 @@ class ByThreshold(IncompleteFactorization):
 class ILU(ByLevel):
     """What `ilu` returns."""
 
-    def __init__(self, A: Any, matching: bool | None, *settings: Any) -> None:
+    def __init__(
+        self,
+        A: MatrixLike,
+        matching: bool | None,
+        level: int,
+        ordering: Ordering,
+        modified: bool | float,
+    ) -> None:
         self._matching = matching
-        super().__init__(A, *settings)
+        super().__init__(A, level, ordering, modified)
 
     def _match(self, A: CSR) -> tuple[Array | None, Array, Array]:
         return match_rows(A, self._matching, float(np.finfo(A.dtype).eps) ** 0.5)
@@ -60,31 +71,38 @@ class ILUT(ByThreshold):
     """What `ilut` returns."""
 
     def __init__(
-        self, A: Any, matching: bool | None, pivot_threshold: float, *settings: Any
+        self,
+        A: MatrixLike,
+        matching: bool | None,
+        pivot_threshold: float,
+        dropping: Dropping,
+        ordering: Ordering,
+        modified: bool | float,
     ) -> None:
         self._matching, self._pivot_threshold = matching, pivot_threshold
-        super().__init__(A, *settings)
+        super().__init__(A, dropping, ordering, modified)
 
     def _match(self, A: CSR) -> tuple[Array | None, Array, Array]:
         return match_rows(A, self._matching, 0.1)
 
-    def _factor(self, B: CSR, diagonal: Array, rule: Rule, analysis: Any) -> Attempt | None:
-        return self._dropping.lu(B, diagonal, rule, self._pivot_threshold)
+    def _factor(self, B: CSR, rule: PivotRule, analysis: FillPattern | None) -> Triangles | None:
+        return self._dropping.lu(B, rule, self._pivot_threshold)
 
-    def _attempts(self, shift: float, *problem: Any) -> Iterator[Attempt | None]:
+    def _attempts(
+        self, shift: float, B: CSR, rule: PivotRule, analysis: FillPattern | None
+    ) -> Iterator[Triangles | None]:
         # Swaps spoil the ordering, and the fill then hits the cap. A shift may make them needless.
         if shift and self._pivot_threshold:
-            B, diagonal, rule, _ = problem
-            yield self._dropping.lu(B, diagonal, rule, 0.0)
-        yield self._factor(*problem)
+            yield self._dropping.lu(B, rule, 0.0)
+        yield self._factor(B, rule, analysis)
 
 
 def ilu(
-    A: Any,
+    A: MatrixLike,
     *,
     level: int = 0,
     modified: bool | float = False,
-    ordering: Any = "natural",
+    ordering: Ordering = "natural",
     matching: bool | None = None,
 ) -> IncompleteFactorization:
     """Incomplete LU factorization by level of fill; by default, on the pattern of `A`.
@@ -123,12 +141,12 @@ def ilu(
 
 
 def ilut(
-    A: Any,
+    A: MatrixLike,
     *,
     drop_tol: float = 1e-3,
     fill_factor: float | None = 10,
     modified: bool | float = False,
-    ordering: Any = "amd",
+    ordering: Ordering = "amd",
     matching: bool | None = None,
     pivot_threshold: float = 0.01,
 ) -> IncompleteFactorization:

@@ -1,20 +1,42 @@
 """Triangles that grow row by row, and the loop that feeds them to a kernel."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from operators.forms.csr import CSR
 from operators.runtime.memory import require_memory
-from operators.types import Array
-from precond.entries import compressed, with_values
+from operators.types import Array, DTypeLike
+from precond.entries import Rows, compressed, with_values
 
 _CALLS = 256  # Ctrl-C is only seen between calls
 _FEWEST_ROWS, _MOST_ROWS = 256, 2048
 
 
-class Attempt(NamedTuple):
+FillPattern: TypeAlias = tuple[CSR, CSR]
+"""The strict triangles of the factors, without values."""
+
+
+class PivotRule(NamedTuple):
+    """Where the pivots start, and what becomes of small ones and of dropped entries."""
+
+    diagonal: Array  # stands in for that of A, which may have been shifted
+    tiny: float  # a pivot this near to zero is replaced by 1
+    relaxation: float  # the share of what is dropped that goes to the pivot
+    weights: Array  # with a relaxation of 1, the product with this vector is kept exact
+
+
+class FactorArrays(NamedTuple):
+    """Where a kernel writes (I + L)·D·(I + U)."""
+
+    L: Rows
+    reciprocals: Array  # of D
+    U: Rows
+    replaced: Array  # whether each pivot was
+
+
+class Triangles(NamedTuple):
     """(I + lower)·D·(I + upper), close to a matrix whose `columns` pivoting may have permuted."""
 
     lower: CSR
@@ -27,11 +49,16 @@ class Attempt(NamedTuple):
 class GrowingRows:
     """Compressed rows with room to spare."""
 
-    def __init__(self, A: CSR, dtype: Any) -> None:
+    def __init__(self, A: CSR, dtype: DTypeLike) -> None:
         n = A.shape[0]
         self.indptr = np.zeros(n + 1, np.int64)
         self.indices = np.empty(A.nnz + 2 * n, A.indices.dtype)
         self.data = np.empty(len(self.indices), dtype)
+
+    @property
+    def rows(self) -> Rows:
+        """The arrays, until `make_room` replaces them."""
+        return Rows(self.indptr, self.indices, self.data)
 
     def make_room(self, row: int) -> None:
         """See that `row` fits, however full it is."""
@@ -55,11 +82,6 @@ class GrowingRows:
     def finished(self) -> CSR:
         """The rows, in arrays of just their size."""
         return with_values(self.pattern(), self.data[: self.indptr[-1]].copy())
-
-
-def arrays(rows: CSR | GrowingRows) -> tuple[Array, Array, Array]:
-    """Rows as a kernel takes them."""
-    return rows.indptr, rows.indices, rows.data
 
 
 def in_batches(n: int, work: Callable[[int, int], int], *growing: GrowingRows) -> bool:

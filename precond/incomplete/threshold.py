@@ -1,24 +1,28 @@
 """Elimination that drops small entries, under a cap on the fill."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from operators.core.checks import as_tolerance
 from operators.forms.csr import CSR
 from operators.types import Array
-from precond.entries import row_numbers
-from precond.incomplete.rows import Attempt, GrowingRows, arrays, in_batches
+from precond.entries import row_numbers, rows_of
+from precond.incomplete.rows import FactorArrays, GrowingRows, PivotRule, Triangles, in_batches
+from precond.incomplete.threshold_arguments import (
+    CholeskyWork,
+    DropRule,
+    LUWork,
+    Pivoting,
+    SparseRow,
+)
 from precond.incomplete.threshold_kernels import threshold_cholesky, threshold_lu
-
-Rule = tuple[float, float, Array]
 
 
 class Dropping:
     """The settings of a threshold factorization, and the two eliminations that obey them."""
 
-    def __init__(self, drop_tol: Any, fill_factor: Any) -> None:
+    def __init__(self, drop_tol: float, fill_factor: float | None) -> None:
         self.drop_tol = as_tolerance(drop_tol, "drop_tol")
         unlimited = fill_factor is None or fill_factor == math.inf
         self.fill_factor = math.inf if unlimited else as_tolerance(fill_factor, "fill_factor")
@@ -34,7 +38,7 @@ class Dropping:
         allowed = min(self.fill_factor, 2 * n) * np.cumsum(np.maximum(entries, diagonal_share))
         return np.minimum(allowed - diagonal_share * np.arange(1, n + 1), n * n).astype(np.int64)
 
-    def lu(self, A: CSR, diagonal: Array, rule: Rule, pivot_threshold: float) -> Attempt | None:
+    def lu(self, A: CSR, rule: PivotRule, pivot_threshold: float) -> Triangles | None:
         """Factors of `A` with its columns permuted, or None if they prove unstable."""
         n = A.shape[0]
         L, U = GrowingRows(A, A.dtype), GrowingRows(A, A.dtype)
@@ -42,12 +46,13 @@ class Dropping:
         columns, places = np.arange(n), np.arange(n)
         probe = A.matvec(np.cos(np.arange(n) ** 2.0).astype(A.dtype))
         budget = self._budget(np.diff(A.indptr), 1.0)
-        given = (arrays(A), diagonal, *rule, self.drop_tol, budget, pivot_threshold, probe)
-        work = np.zeros((2, n), A.dtype), np.full((5, n), -1), np.empty((2, n))
+        dropping = DropRule(self.drop_tol, budget)
+        pivoting = Pivoting(pivot_threshold, columns, places)
+        work = LUWork(SparseRow.empty(n, A.dtype), np.full(n, -1), np.zeros(n, A.dtype), probe)
 
         def eliminate(start: int, stop: int) -> int:
-            found = (arrays(L), reciprocals, arrays(U), replaced, columns, places)
-            return threshold_lu(start, stop, *given, *found, *work)
+            out = FactorArrays(L.rows, reciprocals, U.rows, replaced)
+            return threshold_lu(start, stop, rows_of(A), rule, dropping, pivoting, out, work)
 
         if not in_batches(n, eliminate, L, U):
             return None
@@ -55,25 +60,24 @@ class Dropping:
         upper.indices[:] = places[upper.indices]
         upper = upper._transposed()._transposed()  # puts the rows in order
         swapped = None if np.array_equal(columns, np.arange(n)) else columns
-        return Attempt(lower, reciprocals, upper, int(replaced.sum()), swapped)
+        return Triangles(lower, reciprocals, upper, int(replaced.sum()), swapped)
 
-    def cholesky(self, A: CSR, diagonal: Array, rule: Rule) -> Attempt | None:
+    def cholesky(self, A: CSR, rule: PivotRule) -> Triangles | None:
         """Factors of the Hermitian `A`, or None after a negative pivot."""
         n, rows = A.shape[0], row_numbers(A)
-        U, pivots, replaced = (
-            GrowingRows(A, A.dtype),
-            diagonal.real.astype(float),
-            np.zeros(n, bool),
-        )
+        U, replaced = GrowingRows(A, A.dtype), np.zeros(n, bool)
+        pivots = rule.diagonal.real.astype(float)
         budget = self._budget(np.bincount(rows[A.indices > rows], minlength=n) + 0.5, 0.5)
-        given = (arrays(A), pivots, *rule, self.drop_tol, budget)
-        work = np.arange(n), np.zeros(n, A.dtype), np.full((7, n), -1), np.empty((2, n))
+        rule, dropping = rule._replace(diagonal=pivots), DropRule(self.drop_tol, budget)
+        work = CholeskyWork(SparseRow.empty(n, A.dtype), np.arange(n), *np.full((3, n), -1))
 
         def eliminate(start: int, stop: int) -> int:
-            return threshold_cholesky(start, stop, *given, arrays(U), replaced, *work)
+            return threshold_cholesky(
+                start, stop, rows_of(A), rule, dropping, U.rows, replaced, work
+            )
 
         if not in_batches(n, eliminate, U):
             return None
         upper = U.finished()
         reciprocals = (1 / pivots).astype(A.dtype)
-        return Attempt(upper._transposed(True), reciprocals, upper, int(replaced.sum()))
+        return Triangles(upper._transposed(True), reciprocals, upper, int(replaced.sum()))

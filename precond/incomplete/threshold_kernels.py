@@ -1,17 +1,17 @@
 """Kernels of the factorizations that choose their pattern by the size of the entries.
 
-Both take a matrix with entries near 1, and the arguments of `level_kernels.eliminate`. The
-factors may hold ``budget[i]`` entries off the diagonal once row i is done. They return the
-first row for which they had no room, or -1 on breakdown.
+Both take a matrix with entries near 1. They return the first row for which they had no room, or
+-1 on breakdown.
 """
 
 import numpy as np
 
 from operators.runtime.jit import abs2, kernel, scalar_kernel, span
 from operators.types import Array
+from precond.entries import Rows
+from precond.incomplete.rows import FactorArrays, PivotRule
+from precond.incomplete.threshold_arguments import CholeskyWork, DropRule, LUWork, Pivoting
 from reorder.heap import pop, rise
-
-Rows = tuple[Array, Array, Array]
 
 _HOPELESS = 1e9
 
@@ -56,33 +56,19 @@ def threshold_lu(
     start: int,
     stop: int,
     A: Rows,
-    diagonal: Array,
-    tiny: float,
-    relaxation: float,
-    weights: Array,
-    drop_tol: float,
-    budget: Array,
-    pivot_threshold: float,
-    probe: Array,
-    L: Rows,
-    reciprocals: Array,
-    U: Rows,
-    replaced: Array,
-    columns: Array,
-    places: Array,
-    values: Array,
-    numbers: Array,
-    magnitudes: Array,
+    rule: PivotRule,
+    dropping: DropRule,
+    pivoting: Pivoting,
+    out: FactorArrays,
+    work: LUWork,
 ) -> int:
-    """ILUTP by rows (Saad, 1994). L is stored by place, and U by the columns of A.
-
-    Column ``columns[p]`` is at place p, and `places` is the inverse of that. `probe` is A
-    times a vector of modest entries. It is solved for along the way, which shows unstable
-    factors early, before they have made every row dense with large entries.
-    """
-    (ap, ai, ax), (lp, li, lx), (up, ui, ux) = A, L, U
-    w, row_sums, sizes, spare = values[0], values[1], magnitudes[0], magnitudes[1]
-    seen, heap, slot, right, found = numbers[0], numbers[1], numbers[2], numbers[3], numbers[4]
+    """ILUTP by rows (Saad, 1994). L is stored by place, and U by the columns of A."""
+    ap, ai, ax = A
+    diagonal, tiny, relaxation, weights = rule
+    drop_tol, budget = dropping
+    pivot_threshold, columns, places = pivoting
+    (lp, li, lx), reciprocals, (up, ui, ux), replaced = out
+    (w, seen, heap, slot, found, sizes, spare), right, row_sums, probe = work
     n, cut = len(w), 0.0
     for i in range(start, stop):
         if lp[i] + n > len(li) or up[i] + n > len(ui):
@@ -173,27 +159,17 @@ def threshold_cholesky(
     start: int,
     stop: int,
     A: Rows,
-    pivots: Array,
-    tiny: float,
-    relaxation: float,
-    weights: Array,
-    drop_tol: float,
-    budget: Array,
+    rule: PivotRule,
+    dropping: DropRule,
     U: Rows,
     replaced: Array,
-    identity: Array,
-    w: Array,
-    numbers: Array,
-    magnitudes: Array,
+    work: CholeskyWork,
 ) -> int:
-    """(I + U)ᴴ·D·(I + U) by rows of U. `pivots` starts as the diagonal, and is kept up to date.
-
-    Each finished row waits in a list for the column of its entry ``cursor[row]``.
-    """
+    """(I + U)ᴴ·D·(I + U) by rows of U. The diagonal in `rule` is real, and turns into D."""
     (ap, ai, ax), (up, ui, ux) = A, U
-    seen, heap, slot, found = numbers[0], numbers[1], numbers[2], numbers[3]
-    first, following, cursor = numbers[4], numbers[5], numbers[6]
-    sizes, spare = magnitudes[0], magnitudes[1]
+    pivots, tiny, relaxation, weights = rule
+    drop_tol, budget = dropping
+    (w, seen, heap, slot, found, sizes, spare), identity, first, following, cursor = work
     for i in range(start, stop):
         if up[i] + len(w) > len(ui):
             return i

@@ -7,12 +7,12 @@ from operators.core.form import Form
 from operators.forms.csr import CSR
 from operators.forms.permutation import Permutation
 from operators.types import Array
-from precond.triangular.schedule import Schedule, plan
+from precond.triangular.schedule import Schedule, schedule_for
 from precond.triangular.sweeps import Sweep
 from reorder.graph import inverse_order
 
 
-class Factors(Form):
+class TriangularInverse(Form):
     """The inverse of (I + L)·D·(I + U), from the strict triangles and the reciprocals of D."""
 
     def __init__(
@@ -23,7 +23,7 @@ class Factors(Form):
         schedules: tuple[Schedule, Schedule] | None = None,
         hermitian: bool = False,
     ) -> None:
-        self.schedules = schedules or (plan(lower, True), plan(upper, False))
+        self.schedules = schedules or (schedule_for(lower, True), schedule_for(upper, False))
         self.lower = Sweep(lower, True, self.schedules[0])
         self.upper, self.reciprocals = Sweep(upper, False, self.schedules[1]), reciprocals
         self.shape, self.dtype, self.hermitian = lower.shape, lower.dtype, hermitian
@@ -34,9 +34,9 @@ class Factors(Form):
         return self.lower.nnz + self.upper.nnz + self.shape[0]
 
     @functools.cached_property
-    def _adjoint(self) -> "Factors":
+    def _adjoint(self) -> "TriangularInverse":
         lower, upper = (T.triangle()._transposed(True) for T in (self.upper, self.lower))
-        return Factors(lower, self.reciprocals.conj(), upper)
+        return TriangularInverse(lower, self.reciprocals.conj(), upper)
 
     def _apply(self, x: Array, out: Array) -> None:
         self.lower.solve(self.reciprocals, x, out)

@@ -5,7 +5,7 @@ Cutting the rows by both gives tiles with no cycle among them, and tiles that do
 each other go to different threads. Each row is computed as in a serial solve, to the bit.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -92,7 +92,9 @@ def _cut(depths: Array, strips: int, across: int) -> Array:
     return depths // width + np.repeat(offsets, np.diff(starts, append=len(depths)))
 
 
-def _tiled(T: CSR, lower: bool, near: int, threads: int, limit: float) -> tuple[float, Any]:
+def _tiled(
+    T: CSR, lower: bool, near: int, threads: int, limit: float
+) -> tuple[float, Schedule | None]:
     """The time of a tiled solve on `threads` threads, and its schedule if that is below `limit`."""
     n, across, way = T.shape[0], _TILES_PER_THREAD * threads, 1 if lower else -1
     work = T.nnz + _ROW * n
@@ -119,7 +121,7 @@ def _tiled(T: CSR, lower: bool, near: int, threads: int, limit: float) -> tuple[
     return (spans + _STAGE).sum(), Schedule(stages, np.append(tasks, len(runs)), runs)
 
 
-def plan(T: CSR, lower: bool) -> Schedule:
+def schedule_for(T: CSR, lower: bool) -> Schedule:
     """A threaded schedule for a strict triangle if one promises to pay, or else the serial one."""
     work, best = T.nnz + _ROW * T.shape[0], serial(T.shape[0])
     threads = min(thread_count(), work // (_LEAST_WORK // 2))
@@ -127,7 +129,7 @@ def plan(T: CSR, lower: bool) -> Schedule:
     # Whole lines of a 3-D grid make the best tiles. In 2-D the lines themselves must be cut.
     for near in (0, 1) if threads > 1 else ():
         time, schedule = _tiled(T, lower, near, threads, limit)
-        if time < limit:
+        if schedule and time < limit:
             limit, best = time, schedule
         if time < 1.3 * work / threads:
             break

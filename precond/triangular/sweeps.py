@@ -5,6 +5,9 @@ Most rows wait for the one just before, so that entry is kept apart, and meets i
 register. The other entries are padded to groups of one width, which makes branches predictable.
 """
 
+import functools
+from typing import NamedTuple
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -12,32 +15,34 @@ from operators.forms.csr import CSR
 from operators.runtime.jit import kernel, scalar_kernel, span
 from operators.runtime.threads import Parallel
 from operators.types import Array
-from precond.entries import sorted_rows
+from precond.entries import Rows, rows_of, sorted_rows
 from precond.triangular.schedule import Schedule
 
 _SAMPLE = 4096
 _MISPREDICTION = 10  # in the time of one entry
 
 
+class _Packed(NamedTuple):
+    """A strict triangle in the order of its schedule, whose `tasks` and `runs` it has."""
+
+    tasks: Array
+    runs: Array
+    places: Array  # where each run starts among the stored rows
+    lower: bool
+    width: int  # of a group of entries
+    near: Array  # the entry of each row beside the diagonal
+    indptr: Array
+    indices: Array
+    data: Array
+
+
 @Parallel
 @scalar_kernel
 def _substitute(
-    start: int,
-    stop: int,
-    first: int,
-    tasks: Array,
-    runs: Array,
-    places: Array,
-    lower: bool,
-    width: int,
-    near: Array,
-    indptr: Array,
-    indices: Array,
-    data: Array,
-    scale: Array,
-    b: Array,
-    x: Array,
+    start: int, stop: int, first: int, T: _Packed, scale: Array, b: Array, x: Array
 ) -> None:
+    """Solve the rows of some tasks in the stage that begins with task `first`."""
+    tasks, runs, places, lower, width, near, indptr, indices, data = T
     one, two, three = np.uintp(1), np.uintp(2), np.uintp(3)
     way = np.uintp(1 if lower else -1)  # unsigned sums wrap to the right place
     for run in range(tasks[first + start], tasks[first + stop]):
@@ -62,6 +67,7 @@ def _substitute(
 
 @kernel
 def _count_far(indptr: Array, indices: Array, lower: bool, counts: Array) -> None:
+    """The entries of each row, without the one beside the diagonal."""
     for i in range(len(counts)):
         counts[i] = indptr[i + 1] - indptr[i]
         if counts[i]:
@@ -69,7 +75,8 @@ def _count_far(indptr: Array, indices: Array, lower: bool, counts: Array) -> Non
 
 
 @kernel
-def _pack(T: tuple, lower: bool, rows: Array, near: Array, packed: tuple) -> None:
+def _pack(T: Rows, lower: bool, rows: Array, near: Array, packed: Rows) -> None:
+    """Copy `rows` of T in that order, and pad each with zeros to the length in `packed`."""
     (tp, ti, tx), (indptr, indices, data) = T, packed
     for row in range(len(rows)):
         i, place = rows[row], indptr[row]
@@ -85,6 +92,7 @@ def _pack(T: tuple, lower: bool, rows: Array, near: Array, packed: tuple) -> Non
 
 
 def _best_width(counts: Array) -> int:
+    """The width of a group that costs least in padding and in mispredicted branches."""
     sample = counts[len(counts) // 2 :][:_SAMPLE]
 
     def cost(width: int) -> int:
@@ -109,7 +117,7 @@ class Sweep:
         np.cumsum((-(-counts // self._width) * self._width)[rows], dtype=index, out=indptr[1:])
         self._near = np.zeros(n, T.dtype)
         self._packed = indptr, np.empty(indptr[-1], index), np.empty(indptr[-1], T.dtype)
-        _pack((T.indptr, T.indices, T.data), lower, rows, self._near, self._packed)
+        _pack(rows_of(T), lower, rows, self._near, Rows(*self._packed))
 
     def _rows(self) -> Array:
         """The rows in the order of storage."""
@@ -120,10 +128,15 @@ class Sweep:
 
     def solve(self, scale: Array, b: Array, x: Array) -> None:
         """Solve for the right-hand side b if T is lower, and scale∘b if upper. `x` may be `b`."""
-        stages, tasks, runs = self.schedule
-        storage = (self._places, self.lower, self._width, self._near, *self._packed)
-        for first, count in stages:
-            _substitute.chunked(count, 1, first, tasks, runs, *storage, scale, b, x)
+        for first, count in self.schedule.stages:
+            _substitute.chunked(count, 1, first, self._for_kernel, scale, b, x)
+
+    @functools.cached_property
+    def _for_kernel(self) -> _Packed:
+        _, tasks, runs = self.schedule
+        return _Packed(
+            tasks, runs, self._places, self.lower, self._width, self._near, *self._packed
+        )
 
     def triangle(self) -> CSR:
         """T, without its zeros."""

@@ -2,12 +2,14 @@
 
 import contextlib
 import copy
-from typing import Any
+from collections.abc import Callable
+from typing import TypeAlias, TypeGuard, cast
 
 import numpy as np
 import scipy.sparse as sp
 
 import decomp
+from decomp.factorization import Factorization
 from operators.algebra.chain import Chain
 from operators.core.form import Form
 from operators.core.space import VectorSpace
@@ -16,29 +18,37 @@ from operators.forms.convert import as_csr, as_operator
 from operators.forms.csr import CSR
 from operators.forms.diagonal import Diagonal
 from operators.forms.symmetry import is_hermitian
+from operators.types import MatrixLike
 from precond.entries import Pattern, phases, rescaled, sorted_rows
 from precond.preconditioner import Described, Preconditioner
 from precond.scaling import equilibrate
 
+Builder: TypeAlias = Callable[[Form], MatrixLike]
+"""A function that makes an inverse from a matrix, such as `ilu` or `decomp.lu`."""
 
-def is_builder(given: Any) -> bool:
+
+def is_builder(given: MatrixLike | Builder | None) -> TypeGuard[Builder]:
     """Whether `given` makes an inverse from a matrix, and is not an operator itself."""
     return callable(given) and not hasattr(given, "shape")
 
 
-def inverse_from(given: Any, A: Form, name: str, old: Any = None) -> Form:
+def inverse_from(
+    given: MatrixLike | Builder | None, A: Form, name: str, old: Form | None = None
+) -> Form:
     """An inverse of `A`: a complete one, what the function `given` makes, or `given` itself.
 
     `old` is what the same call gave for the values before, and is left as it is.
     """
-    if given is not None and not is_builder(given):
-        return as_operator(given, shape=A.shape, name=name)
-    if given is not None:
+    if is_builder(given):
         return as_operator(given(A), shape=A.shape, name=f"what {name} returned")
-    return copy.copy(old).update(A) if old and old.shape == A.shape else Complete(A)
+    if given is not None:
+        return as_operator(cast(MatrixLike, given), shape=A.shape, name=name)
+    if isinstance(old, Complete) and old.shape == A.shape:
+        return copy.copy(old).update(A)
+    return Complete(A)
 
 
-def cures(inverse: Form, name: str) -> str:
+def shift_note(inverse: Form, name: str) -> str:
     """What a description says about a part whose complete factorization needed a shift."""
     cured = isinstance(inverse, Complete) and inverse._details()
     return f"{name} {cured}" if cured else ""
@@ -51,9 +61,9 @@ class Complete(Preconditioner):
         A = as_csr(A)
         left, right = equilibrate(A)
         B = rescaled(A, left, right)
-        old = self._inner.kept if self._inner and self._inner.kept.pattern.matches(B) else None
+        old = self._kept_for(B)
         eps, shift = float(np.finfo(A.dtype).eps), 0.0
-        factor = _regular_factors(B, old and old.factor)
+        factor = _regular_factors(B, old.factor if old else None)
         while factor is None:
             shift = 32 * shift or eps**0.5
             nudge = sp.diags_array((shift * phases(B.diagonal())).astype(B.dtype))
@@ -67,7 +77,7 @@ class Complete(Preconditioner):
         )
 
 
-def _factorize(B: CSR, old: Any = None) -> Any:
+def _factorize(B: CSR, old: Factorization | None) -> Factorization:
     """Cholesky factors if they exist, or else LU; `old` ones lend their analysis."""
     if old is not None:
         with contextlib.suppress(ValueError):  # no longer Hermitian, or no longer definite
@@ -78,7 +88,7 @@ def _factorize(B: CSR, old: Any = None) -> Any:
     return decomp.lu(B)
 
 
-def _regular_factors(B: CSR, old: Any) -> Any:
+def _regular_factors(B: CSR, old: Factorization | None) -> Factorization | None:
     """The factors of a matrix with entries near 1, or None if it is singular to rounding."""
     try:
         factor = _factorize(B, old)
