@@ -73,6 +73,7 @@ KINDS = {
     "factor.correction": "decomp.structured._Correction",
     "factor.sweep": "decomp.structured._Sweep",
     "factor.lower": "decomp.structured._Lower",
+    "factor.whole": "decomp.structured._Whole",
     # Preconditioners
     "precond": "precond.Preconditioner",
     "precond.described": "precond.Described",
