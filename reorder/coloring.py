@@ -1,12 +1,13 @@
 """Graph colouring, and the multicolour ordering that it gives."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from operators.core.checks import require_choice
 from operators.runtime.jit import kernel, span
+from operators.types import Array, MatrixLike
 from reorder.graph import Graph, adjacency, inverse_order
 from reorder.heap import pop, rise
 
@@ -26,12 +27,23 @@ class Coloring:
         The number of colours.
     """
 
-    colors: np.ndarray
-    order: np.ndarray
+    colors: Array
+    order: Array
     count: int
 
 
-def color(A: Any, *, method: str = "greedy", distance: int = 1) -> Coloring:
+class _Reach(NamedTuple):
+    """A graph, and the work space to list the vertices that must differ from one in colour."""
+
+    indptr: Array
+    indices: Array
+    far: bool
+    """Whether the neighbours' neighbours must differ too."""
+    seen: Array
+    near: Array
+
+
+def color(A: MatrixLike, *, method: str = "greedy", distance: int = 1) -> Coloring:
     """Colour the rows with few colours, so that no entry joins two of the same colour.
 
     Rows of one colour can be relaxed or eliminated at once, as in red-black Gauss-Seidel.
@@ -78,29 +90,28 @@ def color(A: Any, *, method: str = "greedy", distance: int = 1) -> Coloring:
     return Coloring(colors, order, count)
 
 
-def _colors(graph: Graph, method: str, far: bool) -> np.ndarray:
+def _colors(graph: Graph, method: str, far: bool) -> Array:
     n = graph.size
-    colors, seen, near = np.full(n, -1), np.full(n, -1), np.empty(n, np.intp)
+    colors, reach = np.full(n, -1), _Reach(*graph, far, np.full(n, -1), np.empty(n, np.intp))
     visits = np.arange(n)
     if method != "greedy":
         degrees = np.empty(n, np.intp)
-        _count_near(*graph, far, seen.copy(), near, degrees)
+        _count_near(reach._replace(seen=np.full(n, -1)), degrees)
         visits = np.argsort(-degrees, kind="stable")
     if method != "dsatur":
-        _first_fit(*graph, far, seen, near, visits, np.full(n + 1, -1), colors)
+        _first_fit(reach, visits, np.full(n + 1, -1), colors)
         return colors
     slot = inverse_order(visits)
     key, shown, left = slot.astype(float), np.zeros((1, n), np.int64), n
-    while left := _saturate(*graph, far, seen, near, visits, slot, key, left, shown, colors):
+    while left := _saturate(reach, visits, slot, key, left, shown, colors):
         shown = np.vstack([shown, np.zeros_like(shown)])
     return colors
 
 
 @kernel
-def _gather_near(
-    indptr: np.ndarray, indices: np.ndarray, far: bool, v: int, seen: np.ndarray, near: np.ndarray
-) -> int:
+def _gather_near(reach: _Reach, v: int) -> int:
     """List the neighbours of v in `near`, and theirs too if `far`. Returns how many."""
+    indptr, indices, far, seen, near = reach
     count = 0
     if not far:
         for k in span(indptr[v], indptr[v + 1]):
@@ -119,32 +130,18 @@ def _gather_near(
 
 
 @kernel
-def _count_near(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    far: bool,
-    seen: np.ndarray,
-    near: np.ndarray,
-    degrees: np.ndarray,
-) -> None:
+def _count_near(reach: _Reach, degrees: Array) -> None:
     for v in range(len(degrees)):
-        degrees[v] = _gather_near(indptr, indices, far, v, seen, near)
+        degrees[v] = _gather_near(reach, v)
 
 
 @kernel
-def _first_fit(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    far: bool,
-    seen: np.ndarray,
-    near: np.ndarray,
-    visits: np.ndarray,
-    barred: np.ndarray,
-    colors: np.ndarray,
-) -> None:
+def _first_fit(reach: _Reach, visits: Array, barred: Array, colors: Array) -> None:
+    """Give each vertex in turn the lowest colour that none near it has."""
     for v in visits:
-        for k in range(_gather_near(indptr, indices, far, v, seen, near)):
-            barred[colors[np.uintp(near[k])]] = v  # the uncoloured write to the spare last place
+        for k in range(_gather_near(reach, v)):
+            # The uncoloured write to the spare last place.
+            barred[colors[np.uintp(reach.near[k])]] = v
         lowest = 0
         while barred[lowest] == v:
             lowest += 1
@@ -153,17 +150,7 @@ def _first_fit(
 
 @kernel
 def _saturate(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    far: bool,
-    seen: np.ndarray,
-    near: np.ndarray,
-    heap: np.ndarray,
-    slot: np.ndarray,
-    key: np.ndarray,
-    left: int,
-    shown: np.ndarray,
-    colors: np.ndarray,
+    reach: _Reach, heap: Array, slot: Array, key: Array, left: int, shown: Array, colors: Array
 ) -> int:
     """Run DSATUR until `shown`, the bit sets of colours near each vertex, is too narrow.
 
@@ -178,8 +165,8 @@ def _saturate(
         colors[pop(heap, slot, key, left)] = lowest
         left -= 1
         word, bit = lowest >> 6, 1 << (lowest & 63)
-        for k in range(_gather_near(indptr, indices, far, v, seen, near)):
-            w = near[k]
+        for k in range(_gather_near(reach, v)):
+            w = reach.near[k]
             if slot[w] >= 0 and not shown[word, w] & bit:
                 shown[word, w] |= bit
                 key[w] -= len(key)

@@ -1,12 +1,12 @@
 """Orderings that split the rows in two, with many entries between the two sets."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from operators.core.checks import require_choice
 from operators.runtime.jit import kernel, span
+from operators.types import Array, MatrixLike
 from reorder.cuthill_mckee import order_by_levels
 from reorder.graph import Graph, adjacency, inverse_order
 from reorder.heap import pop, rise
@@ -26,12 +26,12 @@ class Cut:
         How many edges of the graph of A + Aᵀ join the set to the other rows.
     """
 
-    order: np.ndarray
-    members: np.ndarray
+    order: Array
+    members: Array
     edges: int
 
 
-def max_cut(A: Any, *, method: str = "independent_set") -> Cut:
+def max_cut(A: MatrixLike, *, method: str = "independent_set") -> Cut:
     """Put a large independent set of rows first, or one side of a large cut.
 
     The default is what Routh (2016, section 1.5) calls by this name: a maximal independent
@@ -72,7 +72,7 @@ def max_cut(A: Any, *, method: str = "independent_set") -> Cut:
     return Cut(np.argsort(~inside, kind="stable"), np.flatnonzero(inside), int(edges))
 
 
-def _independent_set(graph: Graph) -> np.ndarray:
+def _independent_set(graph: Graph) -> Array:
     n = graph.size
     key = graph.degrees * float(n) + np.arange(n)  # the row's number breaks ties
     heap, side = np.argsort(key), np.zeros(n, np.int8)
@@ -80,7 +80,7 @@ def _independent_set(graph: Graph) -> np.ndarray:
     return side > 0
 
 
-def _local_search(graph: Graph) -> np.ndarray:
+def _local_search(graph: Graph) -> Array:
     n = graph.size
     side = np.zeros(n, np.int8)
     _oppose_neighbours(*graph, order_by_levels(graph), np.zeros(n, np.intp), side)
@@ -92,12 +92,12 @@ _METHODS = {"independent_set": _independent_set, "local_search": _local_search}
 
 @kernel
 def _take_least_connected(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    heap: np.ndarray,
-    slot: np.ndarray,
-    key: np.ndarray,
-    side: np.ndarray,
+    indptr: Array,
+    indices: Array,
+    heap: Array,
+    slot: Array,
+    key: Array,
+    side: Array,
 ) -> None:
     """Set `side` to 1 in the set and to -1 outside; it is 0 while a vertex is undecided."""
     n = len(side)
@@ -120,7 +120,7 @@ def _take_least_connected(
 
 @kernel
 def _oppose_neighbours(
-    indptr: np.ndarray, indices: np.ndarray, stack: np.ndarray, pull: np.ndarray, side: np.ndarray
+    indptr: Array, indices: Array, stack: Array, pull: Array, side: Array
 ) -> None:
     """Give each vertex the side, 1 or -1, that fewer of its neighbours have.
 

@@ -1,16 +1,15 @@
 """The reverse Cuthill-McKee ordering."""
 
-from typing import Any
-
 import numpy as np
 
 from operators.runtime.jit import kernel, span
+from operators.types import Array, MatrixLike
 from reorder.graph import Graph, adjacency
 
 _MOST_SWEEPS = 8  # two or three is usual; the limit keeps the time linear
 
 
-def rcm(A: Any) -> np.ndarray:
+def rcm(A: MatrixLike) -> Array:
     """The reverse Cuthill-McKee ordering, which gathers the entries near the diagonal.
 
     Use it before a band solver or an incomplete factorization, or to make products with a
@@ -39,7 +38,7 @@ def rcm(A: Any) -> np.ndarray:
     return order_by_levels(adjacency(A, "rcm"))
 
 
-def order_by_levels(graph: Graph) -> np.ndarray:
+def order_by_levels(graph: Graph) -> Array:
     """`rcm` of a graph."""
     order = np.empty(graph.size, np.intp)
     queue, swept = np.empty(graph.size, graph.indices.dtype), np.zeros(graph.size, np.uint8)
@@ -49,8 +48,9 @@ def order_by_levels(graph: Graph) -> np.ndarray:
 
 @kernel
 def _order_components(
-    indptr: np.ndarray, indices: np.ndarray, queue: np.ndarray, swept: np.ndarray, order: np.ndarray
+    indptr: Array, indices: Array, queue: Array, swept: Array, order: Array
 ) -> None:
+    """Fill `order` from its end with the narrowest sweep of each component."""
     left = len(order)
     for seed in range(len(order)):
         if swept[seed]:
@@ -72,18 +72,18 @@ def _order_components(
 
 
 @kernel
-def _degree(indptr: np.ndarray, v: int) -> int:
+def _degree(indptr: Array, v: int) -> int:
     return indptr[np.uintp(v + 1)] - indptr[np.uintp(v)]
 
 
 @kernel
 def _sweep(
-    indptr: np.ndarray,
-    indices: np.ndarray,
+    indptr: Array,
+    indices: Array,
     root: int,
     number: int,
-    queue: np.ndarray,
-    swept: np.ndarray,
+    queue: Array,
+    swept: Array,
 ) -> tuple[int, int, int, int]:
     """Queue the component of `root` in Cuthill-McKee order.
 
@@ -109,7 +109,7 @@ def _sweep(
 
 
 @kernel
-def _sort_by_degree(indptr: np.ndarray, queue: np.ndarray, start: int, stop: int) -> None:
+def _sort_by_degree(indptr: Array, queue: Array, start: int, stop: int) -> None:
     """Shell's sort: plain insertion for the usual few, but not quadratic for a hub's many."""
     gap = 1
     while 9 * gap < stop - start:

@@ -1,6 +1,6 @@
 """The undirected graph of a matrix, which the symmetric orderings work on."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -8,13 +8,14 @@ import scipy.sparse as sp
 from operators.core.checks import require_square
 from operators.forms.convert import as_csr
 from operators.runtime.jit import kernel, span
+from operators.types import Array, MatrixLike
 
 
 class Graph(NamedTuple):
     """Sorted lists of neighbours in compressed rows: each edge both ways, and no loops."""
 
-    indptr: np.ndarray
-    indices: np.ndarray
+    indptr: Array
+    indices: Array
 
     @property
     def size(self) -> int:
@@ -22,12 +23,12 @@ class Graph(NamedTuple):
         return len(self.indptr) - 1
 
     @property
-    def degrees(self) -> np.ndarray:
+    def degrees(self) -> Array:
         """The number of neighbours of each vertex."""
         return np.diff(self.indptr)
 
 
-def adjacency(A: Any, who: str = "an ordering") -> Graph:
+def adjacency(A: MatrixLike, who: str = "an ordering") -> Graph:
     """The graph with an edge i-j wherever `A` stores entry (i, j) or (j, i), zero or not."""
     A = as_csr(A)
     require_square(A.shape, who)
@@ -41,12 +42,12 @@ def adjacency(A: Any, who: str = "an ordering") -> Graph:
     return Graph(starts, neighbours[: starts[-1]])
 
 
-def is_symmetric(indptr: np.ndarray, indices: np.ndarray) -> bool:
+def is_symmetric(indptr: Array, indices: Array) -> bool:
     """Whether a square pattern with sorted rows equals its transpose."""
     return _mirrors(indptr, indices, indptr.copy())
 
 
-def inverse_order(order: np.ndarray) -> np.ndarray:
+def inverse_order(order: Array) -> Array:
     """The position that each index has in `order`."""
     position = np.empty(len(order), np.intp)
     position[order] = np.arange(len(order))
@@ -54,7 +55,7 @@ def inverse_order(order: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _mirrors(indptr: np.ndarray, indices: np.ndarray, cursor: np.ndarray) -> bool:
+def _mirrors(indptr: Array, indices: Array, cursor: Array) -> bool:
     # Going down the rows meets the mirror images of each row's entries from left to right.
     for i in span(0, len(indptr) - 1):
         for k in span(cursor[i], indptr[i + 1]):
@@ -67,9 +68,8 @@ def _mirrors(indptr: np.ndarray, indices: np.ndarray, cursor: np.ndarray) -> boo
 
 
 @kernel
-def _drop_loops(
-    indptr: np.ndarray, indices: np.ndarray, starts: np.ndarray, neighbours: np.ndarray
-) -> None:
+def _drop_loops(indptr: Array, indices: Array, starts: Array, neighbours: Array) -> None:
+    """Copy a pattern without its diagonal."""
     count = starts[0] = 0
     for i in range(len(indptr) - 1):
         for k in span(indptr[i], indptr[i + 1]):

@@ -6,10 +6,11 @@
 import numpy as np
 
 from operators.runtime.jit import kernel
+from operators.types import Array
 
 
 @kernel
-def rise(heap: np.ndarray, slot: np.ndarray, key: np.ndarray, item: int, place: int) -> None:
+def rise(heap: Array, slot: Array, key: Array, item: int, place: int) -> None:
     """Settle `item`, from its own slot if its key fell, or from the end if it is new."""
     while place > 0:
         above = heap[np.uintp((place - 1) >> 1)]
@@ -21,7 +22,7 @@ def rise(heap: np.ndarray, slot: np.ndarray, key: np.ndarray, item: int, place: 
 
 
 @kernel
-def pop(heap: np.ndarray, slot: np.ndarray, key: np.ndarray, size: int) -> int:
+def pop(heap: Array, slot: Array, key: Array, size: int) -> int:
     """Remove and return the least of `size` items. Its slot becomes -1."""
     least, item = heap[0], heap[size - 1]
     place, child = 0, 1

@@ -1,15 +1,15 @@
 """Measures of how good an ordering is."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from operators.forms.permutation import Permutation
+from operators.types import Array, MatrixLike
 from reorder.elimination import analyze
 from reorder.graph import adjacency, inverse_order
 
 
-def bandwidth(A: Any, order: Any = None) -> int:
+def bandwidth(A: MatrixLike, order: ArrayLike | None = None) -> int:
     """The greatest distance of a stored entry from the diagonal.
 
     A band factorization takes time in proportion to its square. Memory: a copy of the pattern.
@@ -29,7 +29,7 @@ def bandwidth(A: Any, order: Any = None) -> int:
     return int(_reaches(A, order, "bandwidth").max(initial=0))
 
 
-def profile(A: Any, order: Any = None) -> int:
+def profile(A: MatrixLike, order: ArrayLike | None = None) -> int:
     """The sum over the rows of A + Aᵀ of the distance from the first entry to the diagonal.
 
     This is what a skyline factorization stores below the diagonal. Memory: a copy of the
@@ -50,7 +50,7 @@ def profile(A: Any, order: Any = None) -> int:
     return int(_reaches(A, order, "profile").sum())
 
 
-def predicted_fill(A: Any, order: Any = None) -> int:
+def predicted_fill(A: MatrixLike, order: ArrayLike | None = None) -> int:
     """The number of entries in the Cholesky factor of the pattern of A + Aᵀ, diagonal included.
 
     Use it to compare orderings before factoring. The count is exact if nothing cancels, and
@@ -74,7 +74,7 @@ def predicted_fill(A: Any, order: Any = None) -> int:
     return int(analyze(graph, as_order(order, graph.size)).counts.sum())
 
 
-def as_order(order: Any, n: int) -> np.ndarray:
+def as_order(order: ArrayLike | None, n: int) -> Array:
     """A checked permutation of ``range(n)``; None stands for the natural order."""
     if order is None:
         return np.arange(n)
@@ -84,7 +84,7 @@ def as_order(order: Any, n: int) -> np.ndarray:
     return order
 
 
-def _reaches(A: Any, order: Any, who: str) -> np.ndarray:
+def _reaches(A: MatrixLike, order: ArrayLike | None, who: str) -> Array:
     """How far left of the diagonal each row with neighbours starts."""
     graph = adjacency(A, who)
     position = inverse_order(as_order(order, graph.size))

@@ -1,12 +1,12 @@
 """A row order and scaling that bring large entries to the diagonal."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from operators.core.checks import require_square
 from operators.forms.convert import as_csr
+from operators.types import Array, MatrixLike
 from reorder.assignment import assign, require_no_empty_line
 
 
@@ -27,13 +27,13 @@ class Matching:
         then give each row and each column a largest entry of 1, as far as the range allows.
     """
 
-    order: np.ndarray
-    row_scale: np.ndarray
-    column_scale: np.ndarray
+    order: Array
+    row_scale: Array
+    column_scale: Array
     unit_diagonal: bool
 
 
-def matching(A: Any) -> Matching:
+def matching(A: MatrixLike) -> Matching:
     """Order the rows for the largest product of diagonal moduli, and scale that diagonal to 1.
 
     Use it before an incomplete or statically pivoted LU of a matrix with small or zero
@@ -90,7 +90,7 @@ def matching(A: Any) -> Matching:
     return Matching(order, rows, columns, False)
 
 
-def _scales(u: np.ndarray, shift: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _scales(u: Array, shift: Array, v: Array) -> tuple[Array, Array]:
     """2^(u + shift) and 2^v, with a factor moved between them if either is extreme."""
     above = max((u + shift).max(), -v.min())
     below = max(-(u + shift).min(), v.max())
@@ -98,7 +98,7 @@ def _scales(u: np.ndarray, shift: np.ndarray, v: np.ndarray) -> tuple[np.ndarray
     return _power_of_two(u, shift - moved), _power_of_two(v, moved)
 
 
-def _power_of_two(exponent: np.ndarray, shift: Any) -> np.ndarray:
+def _power_of_two(exponent: Array, shift: Array | int) -> Array:
     whole = np.floor(exponent)
     with np.errstate(over="ignore", under="ignore"):
         return np.ldexp(
