@@ -1,7 +1,7 @@
 """The shape of a Cholesky factor, found in nearly linear time without forming it.
 
-The kernels take a symmetric pattern, with or without its diagonal, in the user's numbering,
-along with an `order` and its inverse `position`. Their results are in the new numbering.
+The kernels take a graph in the user's numbering, along with an `order` and its inverse
+`position`. Their results are in the new numbering.
 """
 
 from typing import NamedTuple
@@ -9,34 +9,52 @@ from typing import NamedTuple
 import numpy as np
 
 from operators.runtime.jit import kernel, span
+from operators.types import Array
+from reorder.compression import Compressed, WeightedGraph, uncompressed
 from reorder.graph import Graph, inverse_order
 
 
 class Elimination(NamedTuple):
     """An order in which each subtree is contiguous, with the tree and the factor's counts."""
 
-    order: np.ndarray
-    parent: np.ndarray
+    order: Array
+    parent: Array
     """The row of the first entry below the diagonal in each column, or -1."""
-    counts: np.ndarray
+    counts: Array
     """The number of entries in each column, with the diagonal."""
 
 
-def analyze(graph: Graph, order: np.ndarray) -> Elimination:
+def analyze(graph: Graph, order: Array) -> Elimination:
     """Postorder `order`, which changes no fill, and describe the factor that it gives."""
-    parent = elimination_tree(*graph, order, inverse_order(order))
+    return _analyze(uncompressed(graph), order)
+
+
+def analyze_compressed(compressed: Compressed, order: Array) -> Elimination:
+    """`analyze` for an order of the vertices of a compressed graph; the result is of the rows."""
+    tree, n = _analyze(compressed.graph, order), len(compressed.vertex_of)
+    if len(order) == n:
+        return tree
+    weights = compressed.graph.weights[tree.order]
+    ends = np.cumsum(weights)
+    starts = ends - weights
+    parent = np.arange(1, n + 1)
+    parent[ends - 1] = np.append(starts, -1)[tree.parent]
+    counts = np.repeat(tree.counts + starts, weights) - np.arange(n)
+    return Elimination(compressed.expand(tree.order), parent, counts)
+
+
+def _analyze(graph: WeightedGraph, order: Array) -> Elimination:
+    parent = elimination_tree(graph, order, inverse_order(order))
     visits = postorder(parent)
     order = order[visits]
     parent = np.append(inverse_order(visits), -1)[parent[visits]]
-    return Elimination(order, parent, column_counts(*graph, order, inverse_order(order), parent))
+    return Elimination(order, parent, column_counts(graph, order, inverse_order(order), parent))
 
 
 @kernel
-def elimination_tree(
-    indptr: np.ndarray, indices: np.ndarray, order: np.ndarray, position: np.ndarray
-) -> np.ndarray:
+def elimination_tree(graph: WeightedGraph, order: Array, position: Array) -> Array:
     """The parent of each column, or -1 for a root (Liu, 1986)."""
-    n = len(order)
+    indptr, indices, n = graph.indptr, graph.indices, len(order)
     parent, shortcut = np.empty(n, np.intp), np.empty(n, np.intp)
     for i in range(n):
         parent[i], shortcut[i] = -1, i
@@ -52,7 +70,7 @@ def elimination_tree(
 
 
 @kernel
-def postorder(parent: np.ndarray) -> np.ndarray:
+def postorder(parent: Array) -> Array:
     """The nodes of a forest with ``parent[j] > j``, each right after its descendants."""
     n = len(parent)
     size, visits = np.empty(n + 1, np.intp), np.empty(n, np.intp)
@@ -71,26 +89,23 @@ def postorder(parent: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def column_counts(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    order: np.ndarray,
-    position: np.ndarray,
-    parent: np.ndarray,
-) -> np.ndarray:
+def column_counts(graph: WeightedGraph, order: Array, position: Array, parent: Array) -> Array:
     """The entries in each column of the factor, for a postordered tree.
 
     Row i of the factor is a union of paths up to i. Put +1 at the foot of each path, and -1
     where it joins the one before and above i: the sum over the subtree of j is then 1 if the
-    row has an entry in column j, and 0 if not (Gilbert, Ng and Peyton, 1994).
+    row has an entry in column j, and 0 if not (Gilbert, Ng and Peyton, 1994). A row counts as many
+    times as its weight.
     """
+    indptr, indices, weights, _ = graph
     n = len(order)
     counts = np.empty(n, np.intp)
     last_foot, shortcut, first = np.empty(n, np.intp), np.empty(n, np.intp), np.empty(n, np.intp)
     for j in range(n):
         counts[j], last_foot[j], shortcut[j], first[j] = 0, -1, j, j
     for j in range(n):
-        counts[j] += first[j] == j  # a leaf's own row is the path of that one node
+        own = weights[order[j]]
+        counts[j] += own * (first[j] == j)  # a leaf's own row is the path of that one node
         for k in span(indptr[order[j]], indptr[order[j] + 1]):
             i = position[np.uintp(indices[k])]
             if i <= j:
@@ -98,14 +113,14 @@ def column_counts(
             joint, last_foot[i] = last_foot[i], j
             if joint >= first[j]:  # j lies on the previous path
                 continue
-            counts[j] += 1
+            counts[j] += weights[indices[k]]
             if joint >= 0:
                 while shortcut[joint] != joint:
                     shortcut[joint] = shortcut[shortcut[joint]]
                     joint = shortcut[joint]
-                counts[joint] -= 1
+                counts[joint] -= weights[indices[k]]
         if parent[j] >= 0:
             shortcut[j] = parent[j]
             first[parent[j]] = min(first[parent[j]], first[j])
-            counts[parent[j]] += counts[j] - 1
+            counts[parent[j]] += counts[j] - own
     return counts

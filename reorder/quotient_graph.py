@@ -3,13 +3,18 @@
 A node is a variable until it is eliminated, and then an element: the clique of the variables
 that were its neighbours. A variable lists its elements and then the variables that it still
 touches directly. An element lists its variables. The lists never outgrow the original graph.
+
+The last vertices may form a halo, which counts in the degrees but is never eliminated
+(Pellegrini, Roman and Amestoy, 2000).
 """
 
 import numpy as np
 
 from operators.runtime.jit import kernel, span
+from operators.types import Array
+from reorder.compression import WeightedGraph
 
-NODE = np.dtype(
+_NODE = np.dtype(
     [
         ("start", np.int64),  # of its list; for a merged variable, the one that stands for it
         ("mark", np.int64),  # 0 once absorbed; see _measure_overlaps
@@ -27,52 +32,73 @@ NODE = np.dtype(
 _MERGED = -1  # the value of `elements` for a variable that another stands for
 
 
-@kernel
-def eliminate(
-    indptr: np.ndarray,
-    nodes: np.ndarray,
-    lists: np.ndarray,
-    spare: np.ndarray,
-    buckets: np.ndarray,
-    table: np.ndarray,
-    by_fill: bool,
-    order: np.ndarray,
-) -> None:
-    """Fill `order` with pivots of least approximate degree, or of least approximate fill.
+def eliminate(graph: WeightedGraph, count: int, by_fill: bool) -> Array:
+    """The first `count` vertices, in the order of least approximate degree or fill."""
+    n, entries = graph.size, len(graph.indices)
+    lists = np.empty(entries + entries // 2 + 2 * n, np.uint32)
+    lists[:entries] = graph.indices
+    nodes, order = np.empty(n + 1, _NODE), np.empty(count, np.intp)
+    buckets = np.full(graph.weights.sum() + 1, -1, np.int32)
+    table = np.full(1 << n.bit_length(), -1, np.int32)
+    _eliminate(graph, nodes, lists, np.empty_like(lists), buckets, table, by_fill, order)
+    return order
 
-    `lists` starts with the graph's neighbours and has room for n more, and `spare` is as
-    long. `buckets` (n + 1) and `table` (a power of two above n) hold -1 throughout.
+
+@kernel
+def _eliminate(
+    graph: WeightedGraph,
+    nodes: Array,
+    lists: Array,
+    spare: Array,
+    buckets: Array,
+    table: Array,
+    by_fill: bool,
+    order: Array,
+) -> None:
+    """Fill `order` with the pivots.
+
+    `lists` starts with the graph's neighbours and has room for n more, and `spare` is as long.
+    `buckets` (one for each degree) and `table` (a power of two above n) hold -1 throughout.
     """
-    n = len(order)
-    for i in range(n):
+    indptr, indices, weights, _ = graph
+    halo, total = len(order), len(buckets) - 1
+    left, in_halo = total, 0
+    for i in range(len(weights)):
         node = nodes[i]
-        node.start, node.mark, node.elements, node.weight = indptr[i], 1, 0, 1
+        node.start, node.mark, node.elements, node.weight = indptr[i], 1, 0, weights[i]
         node.length = node.degree = indptr[i + 1] - indptr[i]
-        _enqueue(nodes, buckets, i, node.degree)
-    free, done, lowest, stamp = np.int64(indptr[n]), np.int64(0), 0, np.int64(2)
-    while done < n:
+        if total > len(weights):
+            node.degree = 0
+            for k in span(indptr[i], indptr[i + 1]):
+                node.degree += weights[indices[k]]
+        if i < halo:
+            _enqueue(nodes, buckets, i, node.degree)
+        else:
+            in_halo += weights[i]
+    free, lowest, stamp = indptr[len(weights)], 0, np.int64(2)
+    while left > in_halo:
         while buckets[lowest] < 0:
             lowest += 1
         p = np.int64(buckets[lowest])
         pivot = nodes[p]
         _dequeue(nodes, buckets, p)
-        if free + pivot.degree > len(lists):
+        if free + min(pivot.degree, len(weights)) > len(lists):
             free = _compact(nodes, lists, spare)
             lists, spare = spare, lists
         weight = pivot.weight
-        _form_element(nodes, lists, buckets, p, free)
+        _form_element(nodes, lists, buckets, p, free, halo)
         _measure_overlaps(nodes, lists, p, stamp)
-        weight += _update_variables(nodes, lists, p, stamp)
-        stamp = _merge_twins(nodes, lists, table, p, stamp + n + 1)
-        pivot.next = done  # where its variables go in the order
-        done += weight
-        lowest = min(lowest, _requeue(nodes, lists, buckets, p, n - done, by_fill))
+        weight += _update_variables(nodes, lists, p, stamp, halo)
+        stamp = _merge_twins(nodes, lists, table, p, stamp + total + 1, halo)
+        pivot.next = total - left  # the weight that went before it
+        left -= weight
+        lowest = min(lowest, _requeue(nodes, lists, buckets, p, left, by_fill, halo))
         free += pivot.length
-    _read_order(nodes, order)
+    _read_order(nodes, buckets, order)
 
 
 @kernel
-def _enqueue(nodes: np.ndarray, buckets: np.ndarray, i: int, score: int) -> None:
+def _enqueue(nodes: Array, buckets: Array, i: int, score: int) -> None:
     first = buckets[score]
     nodes[i].next, nodes[i].previous = first, ~score
     nodes[first].previous = i  # nodes has a spare at the end, which takes writes to -1
@@ -80,7 +106,7 @@ def _enqueue(nodes: np.ndarray, buckets: np.ndarray, i: int, score: int) -> None
 
 
 @kernel
-def _dequeue(nodes: np.ndarray, buckets: np.ndarray, i: int) -> None:
+def _dequeue(nodes: Array, buckets: Array, i: int) -> None:
     before, after = nodes[i].previous, nodes[i].next
     nodes[after].previous = before
     if before < 0:
@@ -90,7 +116,7 @@ def _dequeue(nodes: np.ndarray, buckets: np.ndarray, i: int) -> None:
 
 
 @kernel
-def _compact(nodes: np.ndarray, lists: np.ndarray, packed: np.ndarray) -> int:
+def _compact(nodes: Array, lists: Array, packed: Array) -> int:
     """Copy the lists that are still in use, and return the length that they take."""
     free = 0
     for i in range(len(nodes) - 1):
@@ -104,9 +130,7 @@ def _compact(nodes: np.ndarray, lists: np.ndarray, packed: np.ndarray) -> int:
 
 
 @kernel
-def _form_element(
-    nodes: np.ndarray, lists: np.ndarray, buckets: np.ndarray, p: int, free: int
-) -> None:
+def _form_element(nodes: Array, lists: Array, buckets: Array, p: int, free: int, halo: int) -> None:
     """Gather the neighbours of p at `free`, and absorb the elements that they came from."""
     pivot = nodes[p]
     pivot.weight = 0
@@ -126,12 +150,13 @@ def _form_element(
                 degree += weight
                 lists[np.uintp(end)] = i
                 end += 1
-                _dequeue(nodes, buckets, i)
+                if i < halo:
+                    _dequeue(nodes, buckets, i)
     pivot.start, pivot.length, pivot.degree = free, end - free, degree
 
 
 @kernel
-def _measure_overlaps(nodes: np.ndarray, lists: np.ndarray, p: int, stamp: int) -> None:
+def _measure_overlaps(nodes: Array, lists: Array, p: int, stamp: int) -> None:
     """Set the mark of each element that meets p to `stamp` plus its weight outside of p."""
     for k in span(nodes[p].start, nodes[p].start + nodes[p].length):
         variable = nodes[lists[k]]
@@ -144,7 +169,7 @@ def _measure_overlaps(nodes: np.ndarray, lists: np.ndarray, p: int, stamp: int) 
 
 
 @kernel
-def _update_variables(nodes: np.ndarray, lists: np.ndarray, p: int, stamp: int) -> int:
+def _update_variables(nodes: Array, lists: Array, p: int, stamp: int, halo: int) -> int:
     """Prune the lists of p's variables, and bound their degrees outside of p.
 
     Those with no neighbour outside are eliminated along with p. Returns their weight.
@@ -173,7 +198,7 @@ def _update_variables(nodes: np.ndarray, lists: np.ndarray, p: int, stamp: int) 
                 checksum += j
                 lists[np.uintp(end)] = j
                 end += 1
-        if end == start:
+        if end == start and lists[k] < halo:
             eliminated -= variable.weight
             variable.start, variable.elements = p, _MERGED
             variable.weight = variable.length = 0
@@ -190,9 +215,7 @@ def _update_variables(nodes: np.ndarray, lists: np.ndarray, p: int, stamp: int) 
 
 
 @kernel
-def _merge_twins(
-    nodes: np.ndarray, lists: np.ndarray, table: np.ndarray, p: int, stamp: int
-) -> int:
+def _merge_twins(nodes: Array, lists: Array, table: Array, p: int, stamp: int, halo: int) -> int:
     """Merge the variables of p that have equal lists. Returns a stamp above all marks."""
     start, stop = nodes[p].start, nodes[p].start + nodes[p].length
     mask = 63
@@ -215,7 +238,7 @@ def _merge_twins(
                 shared = 1
                 for q in span(variable.start + 1, variable.start + variable.length):
                     shared += nodes[lists[q]].mark == stamp
-                if shared == twin.length:
+                if shared == twin.length and (i < halo) == (j < halo):
                     twin.weight += variable.weight
                     variable.start, variable.elements = j, _MERGED
                     variable.weight = variable.length = 0
@@ -230,7 +253,7 @@ def _merge_twins(
 
 @kernel
 def _requeue(
-    nodes: np.ndarray, lists: np.ndarray, buckets: np.ndarray, p: int, left: int, by_fill: bool
+    nodes: Array, lists: Array, buckets: Array, p: int, left: int, by_fill: bool, halo: int
 ) -> int:
     """Finish the degrees of p's variables and queue them again. Returns the lowest score."""
     pivot = nodes[p]
@@ -242,13 +265,14 @@ def _requeue(
         if weight > 0:
             score = degree = min(variable.degree + pivot.degree, left) - weight
             variable.weight, variable.degree = weight, degree
-            if by_fill:
-                # Pairs of neighbours that p has not joined already, per variable eliminated
-                # (Rothberg and Eisenstat, 1998). The root brings it to the scale of a degree.
-                joined = pivot.degree - weight
-                score = int(np.sqrt((degree * degree - joined * joined) / weight))
-            _enqueue(nodes, buckets, i, score)
-            lowest = min(lowest, score)
+            if i < halo:
+                if by_fill:
+                    # Pairs of neighbours that p has not joined already, per variable eliminated
+                    # (Rothberg and Eisenstat, 1998). The root brings it to the scale of a degree.
+                    joined = pivot.degree - weight
+                    score = int(np.sqrt((degree * degree - joined * joined) / weight))
+                _enqueue(nodes, buckets, i, score)
+                lowest = min(lowest, score)
             lists[np.uintp(end)] = i
             end += 1
     pivot.length = end - pivot.start
@@ -256,8 +280,10 @@ def _requeue(
 
 
 @kernel
-def _read_order(nodes: np.ndarray, order: np.ndarray) -> None:
+def _read_order(nodes: Array, places: Array, order: Array) -> None:
     """Give every variable a place beside the pivot that it was eliminated with."""
+    for k in range(len(places)):
+        places[k] = 0
     for i in range(len(order)):
         p = i
         while nodes[p].elements == _MERGED:
@@ -265,5 +291,10 @@ def _read_order(nodes: np.ndarray, order: np.ndarray) -> None:
             if nodes[leader].elements == _MERGED:
                 nodes[p].start = nodes[leader].start
             p = nodes[p].start
-        order[nodes[p].next] = i
-        nodes[p].next += 1
+        nodes[i].next = nodes[p].next
+        places[nodes[i].next + 1] += 1
+    for k in range(1, len(places)):
+        places[k] += places[k - 1]
+    for i in range(len(order)):
+        order[places[nodes[i].next]] = i
+        places[nodes[i].next] += 1

@@ -48,7 +48,7 @@ def test_fill_estimates_and_dissection_beat_degrees_on_a_cube():
     assert reorder.predicted_fill(A, reorder.nested_dissection(A)) < 0.9 * by_degree
 
 
-def test_the_seed_decides_what_metis_does():
+def test_the_seed_decides_the_random_choices():
     A = unstructured_poisson(600)
     for run in (reorder.nested_dissection, lambda A, seed: reorder.partition(A, 5, seed=seed)):
         first, other, again = (run(A, seed=seed) for seed in (0, 1, 0))

@@ -1,0 +1,1 @@
+"""Nested dissection: coarsen, cut the coarse graph, and find the separator by a maximum flow."""
