@@ -110,7 +110,7 @@ KINDS = {
     "amg.level": "precond.amg.Level",
     "amg.smoother": "precond.amg.Smoother",
     "amg.block_rows": "precond.amg.BlockRows",
-    # Results whose classes have no public name
+    # The private names in pickles of results and of Krylov processes
     "result.inertia": "decomp.Inertia",
     "result.log_determinant": "decomp.LogDeterminant",
     "result.least_squares": "decomp.LeastSquares",
@@ -126,6 +126,13 @@ KINDS = {
     "result.elasticity": "operators.Elasticity",
     "result.saddle_point": "operators.SaddlePoint",
     "result.superlu": "krylov.compat.LU",
+    "result.superlu.incomplete": "krylov.compat._Solver",
+    "result.superlu.solve": "krylov.compat._solve_like_superlu",
+    "process.space": "operators.VectorSpace",
+    "process.geometry": "krylov.eigen.Geometry",
+    "process.bare": "krylov.eigen._Bare",
+    "process.partial": "krylov.eigen._Partial",
+    "process.selective": "krylov.eigen._Selective",
     "study.problem": "krylov.study.ProblemSummary",
     "study.trace": "krylov.study.Trace",
     "study.standing": "krylov.study.Standing",
@@ -178,10 +185,10 @@ def _sources(folder: Traversable, package: str) -> Iterator[tuple[str, bytes]]:
 
 @functools.cache
 def homes(package: str) -> dict[str, list[str]]:
-    """The modules that define each class name. Reading them is far quicker than importing them."""
+    """The modules that define each name. Reading them is far quicker than importing them."""
     found: dict[str, list[str]] = {}
     for module, source in _sources(importlib.resources.files(package), package):
-        for name in re.findall(rb"\nclass (\w+)", source):
+        for name in re.findall(rb"\n(?:class|def) (\w+)", source):
             found.setdefault(name.decode(), []).append(module)
     return found
 

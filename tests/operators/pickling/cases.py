@@ -207,6 +207,21 @@ def results():
     }
 
 
+def solvers():
+    return {
+        "splu": krylov.compat.splu(B.tocsc()),
+        "spilu": krylov.compat.spilu(B.tocsc(), drop_tol=0),
+        "factorized": krylov.compat.factorized(B.tocsc()),
+    }
+
+
+def processes():
+    made = {name: getattr(krylov, name)(B) for name in ("Arnoldi", "GolubKahan", "TwoSidedLanczos")}
+    for policy in ("full", "partial", "selective", "none"):
+        made[f"Lanczos, {policy}"] = krylov.Lanczos(A, reorthogonalize=policy)
+    return {name: process.extend(3) for name, process in made.items()}
+
+
 def public_data(value, depth=4):
     """What a user can read from a result, as dicts, lists and arrays."""
     if isinstance(value, operators.Form):

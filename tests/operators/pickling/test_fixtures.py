@@ -17,10 +17,13 @@ from operators.pickling.kinds import public
 from operators.pickling.migration import RELEASED
 from tests.operators.pickling import cases
 
-FIXTURES = {
-    name: pickle.loads(lzma.decompress((Path(__file__).parent / f"{name}.pickle.xz").read_bytes()))
-    for name in ("release_0_1_0", "format_1")
-}
+
+def read(name):
+    return pickle.loads(lzma.decompress((Path(__file__).parent / f"{name}.pickle.xz").read_bytes()))
+
+
+FIXTURES = {name: read(name) for name in ("release_0_1_0", "format_1")}
+SOLVERS, PROCESSES = read("release_0_1_0_solvers")
 RELEASE = FIXTURES["release_0_1_0"]
 OPERATORS = [(fixture, name) for fixture, saved in FIXTURES.items() for name in saved["operators"]]
 
@@ -78,6 +81,18 @@ def test_released_results_still_work():
     assert_allclose(opened["qz"].chain().toarray(), cases.D, atol=1e-12)
     assert_allclose(opened["interpolant"]([0.0]), [1])
     assert krylov.gcrodr(cases.B, np.ones(36), recycle=opened["RecycledSpace"]).converged
+
+
+@pytest.mark.parametrize("name", SOLVERS)
+def test_released_superlu_objects_solve(name):
+    opened, x = pickle.loads(SOLVERS[name]), np.cos(np.arange(36))
+    assert_allclose(getattr(opened, "solve", opened)(cases.B @ x), x, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", PROCESSES)
+def test_a_released_process_goes_on(name):
+    data, expected = PROCESSES[name]
+    assert_allclose(pickle.loads(data).extend(6).matrix, expected, atol=1e-9)
 
 
 def test_public_names_pickled_by_the_release_are_todays():
