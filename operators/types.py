@@ -71,6 +71,7 @@ MatrixLike: TypeAlias = (
     | Callable[[Array], ArrayLike]
     | Product
     | ArrayLike
+    | list[object]  # what mypy makes of a literal whose rows mix int and float
 )
 """Whatever `as_operator` accepts."""
 

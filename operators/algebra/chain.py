@@ -82,5 +82,5 @@ def unpacked(parts: tuple[MatrixLike | Sequence[MatrixLike], ...]) -> Sequence[M
     if len(parts) == 1 and isinstance(parts[0], list | tuple):
         listed = parts[0]
         if all(len(getattr(part, "shape", ())) == 2 for part in listed):
-            return listed
+            return cast(Sequence[MatrixLike], listed)
     return cast(Sequence[MatrixLike], parts)

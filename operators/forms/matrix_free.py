@@ -164,7 +164,7 @@ class MatrixFree(Form):
         super()._apply_adjoint(x, out)
 
 
-def _has_default_matmat(A: Any) -> bool:
+def _has_default_matmat(A: object) -> bool:
     if getattr(A, "_CustomLinearOperator__matmat_impl", True) is None:
         return True
     return getattr(getattr(A, "_matmat", None), "__qualname__", "") == "LinearOperator._matmat"

@@ -47,7 +47,7 @@ class Group:
         """The one group of `comm`, which lives until that is freed."""
         if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
             raise TypeError(f"comm must be a live mpi4py intracommunicator, got {comm!r}")
-        group: Any = comm.Get_attr(_KEY)
+        group: Group | None = comm.Get_attr(_KEY)
         if group is None:
             comm.Set_attr(_KEY, group := cls(comm))
         return group

@@ -9,7 +9,7 @@ import numpy as np
 from operators.runtime.cache import KernelCache
 
 
-def _compile(function: Callable[..., Any], **options: set[str]) -> Any:
+def _compile(function: Callable[..., object], **options: set[str]) -> Any:
     dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
         function
     )
@@ -17,12 +17,12 @@ def _compile(function: Callable[..., Any], **options: set[str]) -> Any:
     return dispatcher
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., object]) -> Any:
     """Compile on first use, free to reorder sums; NaN and infinity keep their meaning."""
     return _compile(function, fastmath={"reassoc", "contract"})
 
 
-def strict_kernel(function: Callable[..., Any]) -> Any:
+def strict_kernel(function: Callable[..., object]) -> Any:
     """Compile on first use, with arithmetic exactly as written.
 
     For code whose accuracy rests on the order of operations, and for loops so short that
@@ -31,7 +31,7 @@ def strict_kernel(function: Callable[..., Any]) -> Any:
     return _compile(function)
 
 
-def scalar_kernel(function: Callable[..., Any]) -> Any:
+def scalar_kernel(function: Callable[..., object]) -> Any:
     """Compile on first use with fused multiply-adds, but keep sums in order.
 
     Sparse rows are mostly too short for vector gathers to pay.

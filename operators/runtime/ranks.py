@@ -35,7 +35,7 @@ def group_of(comm: Communicator | None) -> Group:
     return Group.of(comm)
 
 
-def comm_of(A: Any) -> Communicator | None:
+def comm_of(A: object) -> Communicator | None:
     """The communicator that a user's operator declares, or None."""
     return getattr(A, "comm", None) if hasattr(A, "matvec") else None
 
@@ -166,7 +166,7 @@ def _first_comm(*arguments: object) -> Communicator | None:
 
 def _settings(
     signature: inspect.Signature, args: tuple[object, ...], kwargs: dict[str, object]
-) -> dict[str, Any]:
+) -> dict[str, object]:
     bound = signature.bind(*args, **kwargs)
     bound.apply_defaults()
     settings = bound.arguments | bound.arguments.get("options", {})
