@@ -9,7 +9,7 @@ import traceback
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from mpi4py import MPI
@@ -47,7 +47,7 @@ class Group:
         """The one group of `comm`, which lives until that is freed."""
         if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
             raise TypeError(f"comm must be a live mpi4py intracommunicator, got {comm!r}")
-        group: Group | None = comm.Get_attr(_KEY)
+        group = cast("Group | None", comm.Get_attr(_KEY))
         if group is None:
             comm.Set_attr(_KEY, group := cls(comm))
         return group
