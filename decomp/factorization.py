@@ -183,7 +183,8 @@ class Factorization:
 
     def _is_delicate(self, adjoint: bool, X: np.ndarray) -> bool:
         if adjoint not in self._doubts:
-            self._doubts[adjoint] = self._system(adjoint).is_delicate(X)
+            with np.errstate(all="ignore"):
+                self._doubts[adjoint] = self._system(adjoint).is_delicate(X)
         return self._doubts[adjoint]
 
     def _norm(self, adjoint: bool) -> float:

@@ -20,7 +20,8 @@ def column_sizes(X: np.ndarray) -> np.ndarray:
 
 
 @functools.cache
-def _noise_table() -> np.ndarray:
+def noise_table() -> np.ndarray:
+    """Two rows of fixed random numbers, of either sign and of size about 1."""
     rng = np.random.default_rng(0)
     return rng.uniform(0.5, 1.5, (2, 8191)) * rng.choice([-1, 1], (2, 8191))
 
@@ -84,7 +85,7 @@ class System:
         """A sample of what rounding the entries of the matrix does to its product with `X`."""
         inner, outer = (
             np.resize(row, len(X)).astype(X.real.dtype, copy=False)[:, None]
-            for row in _noise_table()
+            for row in noise_table()
         )
         return outer * self.multiply(self.eps * inner * X)
 
@@ -102,7 +103,10 @@ class System:
 
     def warn_if_sensitive(self, B: np.ndarray, X: np.ndarray) -> None:
         """Warn if hardly a digit of `X` is determined by the matrix."""
-        error = self._relative_change(B - self.multiply(X) + self._rounding(X), X)
+        residual, rounding = B - self.multiply(X), self._rounding(X)
+        error = self._relative_change(residual + rounding, X)
+        if self.eps**0.2 / 100 < error <= self.eps**0.2:  # the two may have cancelled by chance
+            error = max(error, self._relative_change(residual - rounding, X))
         if error > self.eps**0.2:
             warn(
                 f"the matrix is singular or nearly so in this precision: the solution may have "

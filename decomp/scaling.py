@@ -10,10 +10,10 @@ from operators.core.form import Form
 from operators.forms.band import Band
 from operators.forms.csr import CSR
 from operators.forms.full import Full
-from operators.runtime.jit import kernel, span
+from operators.runtime.jit import abs2, kernel, span
 from operators.structured.periodic import Periodic
 from operators.structured.semiseparable import BandSemiseparable
-from operators.types import Array
+from operators.types import Array, Scalar
 
 UNEVEN = 1024.0
 """Beyond this ratio of sizes, a test in a norm says too little of the small rows or columns."""
@@ -55,10 +55,21 @@ class Sizes(NamedTuple):
 
 
 @kernel
+def modulus(value: Scalar) -> float:
+    """`abs` in double precision, several times as fast for a complex number."""
+    if value.imag == 0:
+        return np.float64(abs(value.real))
+    square = abs2(value)
+    return np.sqrt(square) if 1e-290 < square < 1e290 else np.float64(abs(value))
+
+
+@kernel
 def _widened(extremes: Extremes, sums: Array, count: int) -> Extremes:
     """The range of the nonzero sums so far. NaN counts as infinity."""
-    least, greatest = extremes
-    for i in span(0, count):
+    (least, greatest), outside = extremes, 0
+    for i in span(0, count):  # this loop vectorizes, and mostly spares the next
+        outside += (sums[i] < least) | (not sums[i] <= greatest)
+    for i in span(0, count if outside else 0):
         if not least <= sums[i] <= greatest and sums[i] != 0:
             least = min(least, sums[i])
             greatest = max(greatest, sums[i]) if sums[i] < np.inf else np.inf
@@ -71,9 +82,9 @@ def _full_sizes(a: Array) -> tuple[float, ...]:
     for i in span(0, len(rows)):
         total = 0.0
         for j in span(0, len(columns)):
-            modulus = abs(a[i, j])
-            total += modulus
-            columns[j] += modulus
+            size = modulus(a[i, j])
+            total += size
+            columns[j] += size
         rows[i] = total
     return _widened((np.inf, 0.0), rows, len(rows)) + _widened((np.inf, 0.0), columns, len(columns))
 
@@ -84,9 +95,9 @@ def _sparse_sizes(indptr: Array, indices: Array, data: Array, columns: Array) ->
     for i in span(0, len(rows)):
         total = 0.0
         for k in span(indptr[i], indptr[i + 1]):
-            modulus = abs(data[k])
-            total += modulus
-            columns[np.uintp(indices[k])] += modulus
+            size = modulus(data[k])
+            total += size
+            columns[np.uintp(indices[k])] += size
         rows[i] = total
     return _widened((np.inf, 0.0), rows, len(rows)) + _widened((np.inf, 0.0), columns, len(columns))
 
@@ -102,9 +113,9 @@ def _band_sizes(data: Array, upper: int, m: int) -> tuple[float, ...]:
         for k in range(len(data)):
             first, shift = np.uintp(start), start + upper - k
             for j in span(0, max(0, min(count, n - start))):
-                columns[j] += abs(data[k, first + j])
+                columns[j] += modulus(data[k, first + j])
             for i in span(max(0, -shift), max(0, min(count, m - start, n - shift))):
-                rows[i] += abs(data[k, np.uintp(shift) + i])
+                rows[i] += modulus(data[k, np.uintp(shift) + i])
         of_rows, of_columns = _widened(of_rows, rows, count), _widened(of_columns, columns, count)
     return of_rows + of_columns
 
@@ -112,15 +123,15 @@ def _band_sizes(data: Array, upper: int, m: int) -> tuple[float, ...]:
 @kernel
 def _ring_sizes(diag: Array, lower: Array, upper: Array) -> tuple[float, ...]:
     n, rows, columns = len(diag), np.empty(_STRIP), np.empty(_STRIP)
-    rows[0] = abs(lower[n - 1]) + abs(diag[0]) + abs(upper[0])
-    columns[0] = abs(upper[n - 1]) + abs(diag[0]) + abs(lower[0])
+    rows[0] = modulus(lower[n - 1]) + modulus(diag[0]) + modulus(upper[0])
+    columns[0] = modulus(upper[n - 1]) + modulus(diag[0]) + modulus(lower[0])
     of_rows, of_columns = _widened((np.inf, 0.0), rows, 1), _widened((np.inf, 0.0), columns, 1)
     for start in range(1, n, _STRIP):
         count = min(_STRIP, n - start)
         for k in span(0, count):
             i, before = np.uintp(start) + k, np.uintp(start - 1) + k
-            rows[k] = abs(lower[before]) + abs(diag[i]) + abs(upper[i])
-            columns[k] = abs(upper[before]) + abs(diag[i]) + abs(lower[i])
+            rows[k] = modulus(lower[before]) + modulus(diag[i]) + modulus(upper[i])
+            columns[k] = modulus(upper[before]) + modulus(diag[i]) + modulus(lower[i])
         of_rows, of_columns = _widened(of_rows, rows, count), _widened(of_columns, columns, count)
     return of_rows + of_columns
 

@@ -11,7 +11,7 @@ import scipy.linalg
 import scipy.sparse.linalg
 
 import krylov
-from bench.harness import compare, duration, row, table, timed, timed_ours, timed_peer
+from bench.harness import alternated, compare, duration, row, table, timed, timed_ours, timed_peer
 from krylov import decomp
 from operators import AccuracyWarning, Band, BandSemiseparable, Inverse, Periodic
 
@@ -137,17 +137,26 @@ def linear_growth() -> None:
 def band_solves() -> None:
     table("Band systems: factor and checked solve, beside LAPACK's unchecked one")
     rng = np.random.default_rng(0)
-    for n, width in ((10**6, 1), (10**5, 10), (10**4, 100)):
-        offsets = range(-width, width + 1)
-        A = Band.from_diagonals([-1 if k else 3 * width for k in offsets], offsets, (n, n))
-        b = rng.standard_normal(n)
-        peer = timed_peer(
-            functools.partial(scipy.linalg.solve_banded, (width,) * 2, A.data, b), 0.4
-        )
-        for factorize in (decomp.lu, decomp.cholesky, decomp.qr):
-            ours = timed_ours(functools.partial(solve, factorize, A, b), 0.3)
-            work = f"{factorize.__name__}, n = {n:,}, bandwidth {width}"
-            compare(work, ours.seconds, "solve_banded", peer.seconds, None)
+    sizes = {1: (10, 10**3, 10**6), 2: (100, 10**6), 10: (10**5,), 30: (10**4,), 100: (10**4,)}
+    for width, n in ((width, n) for width, orders in sizes.items() for n in orders):
+        offsets, b = range(-width, width + 1), rng.standard_normal(n)
+        definite = Band.from_diagonals([-1 if k else 3 * width for k in offsets], offsets, (n, n))
+        random = Band.from_storage(rng.standard_normal((len(offsets), n)), width, width)
+        banded = functools.partial(scipy.linalg.solve_banded, (width, width))
+        for name, A, work, target in (
+            ("lu, definite", definite, functools.partial(solve, decomp.lu), 0.9),
+            ("lu, random", random, functools.partial(solve, decomp.lu), 0.9),
+            ("krylov.solve", definite, krylov.solve, 0.9),
+            ("cholesky", definite, functools.partial(solve, decomp.cholesky), None),
+            ("qr", definite, functools.partial(solve, decomp.qr), None),
+        ):
+            ours, peer = alternated(
+                functools.partial(timed_ours, functools.partial(work, A, b), 0.02),
+                functools.partial(timed_peer, functools.partial(banded, A.data, b), 0.02),
+                rounds=3,
+            )
+            label = f"{name}, n = {n:,}, bandwidth {width}"
+            compare(label, ours.seconds, "solve_banded", peer.seconds, target)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,8 @@ from scipy.linalg import get_lapack_funcs
 
 from decomp.norms import estimate_one_norm
 from decomp.results import LogDeterminant, log_product
-from decomp.structured.band import BandFactorization, BandLU, padded
+from decomp.structured.band import BandFactorization, by_columns
+from decomp.structured.band_lu import BandLU
 from operators.core.form import Form
 from operators.errors import AccuracyWarning, SingularMatrixError, warn
 from operators.forms.band import Band
@@ -75,8 +76,10 @@ class BandQR(BandFactorization, kind="structured.band_qr"):
     """
 
     def _factor_band(self, A: Band) -> None:
+        self._require_finite()
         A = Band(A.H) if self._wide else A
-        work, tau, width = padded(A), np.empty(A.shape[1], A.dtype), A.lower + A.upper
+        work = by_columns(A, A.data, 2 * A.lower + A.upper + 1)
+        tau, width = np.empty(A.shape[1], A.dtype), A.lower + A.upper
         _factor(work.ravel("F"), A.shape[0], A.lower, width, tau)
         self._work, self._lower, self._tau = work, A.lower, tau
         dependent = np.abs(work[width]) <= 4 * np.finfo(A.dtype).eps * self._column_sums

@@ -6,7 +6,8 @@ import numpy as np
 
 from decomp.factorization import Factorization
 from decomp.results import LeastSquares
-from decomp.structured.band import BandCholesky, BandLU
+from decomp.structured.band import BandCholesky
+from decomp.structured.band_lu import BandLU
 from decomp.structured.band_qr import BandQR
 from decomp.structured.odd_even import OddEven
 from decomp.structured.periodic import PeriodicLDL, PeriodicLU

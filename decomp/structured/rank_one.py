@@ -3,7 +3,7 @@
 import numpy as np
 
 from decomp.results import LogDeterminant, log_product
-from decomp.structured.band import BandLU
+from decomp.structured.band_lu import BandLU
 from decomp.structured.periodic import PeriodicFactorization
 from operators.algebra.chain import Chain
 from operators.core.checks import all_finite

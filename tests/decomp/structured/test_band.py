@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.linalg
 
 from krylov import decomp
 from operators import (
@@ -27,7 +28,7 @@ def test_lu_and_qr(factorize, n, dtype):
 
 
 @pytest.mark.parametrize("dtype", DOUBLE)
-@pytest.mark.parametrize(("n", "width"), [(1, 0), (9, 0), (9, 1), (60, 40)])
+@pytest.mark.parametrize(("n", "width"), [(1, 0), (9, 0), (9, 1), (60, 40), (90, 70)])
 def test_cholesky(n, width, dtype):
     L = random_band(np.random.default_rng(0), (n, n), width, 0, dtype).toarray()
     dense = L @ L.conj().T + np.eye(n)
@@ -106,3 +107,46 @@ def test_block_periodic_systems(n, dtype):
         assert type(factor).__name__.startswith("Band")
         check_factorization(factor, form.toarray())
         check_factorization(factor.refactor(2 * form.tocsr()), 2 * form.toarray())
+
+
+@pytest.mark.parametrize("dtype", DOUBLE)
+@pytest.mark.parametrize(("lower", "upper"), [(1, 1), (2, 1), (4, 6), (70, 3)])
+def test_checked_solves_of_long_bands(lower, upper, dtype):
+    rng = np.random.default_rng(0)
+    A = random_band(rng, (1100, 1100), lower, upper, dtype)
+    A.data[upper] += 2 * (lower - 1)
+    B, factor = random(rng, (1100, 3), dtype), decomp.lu(A)
+    dense, expected = A.toarray(), scipy.linalg.solve_banded((lower, upper), A.data, B)
+    sums = [np.abs(dense).sum(axis) for axis in (1, 0)]
+    np.testing.assert_allclose(factor._sizes, [f(part) for part in sums for f in (min, max)])
+    A.data[:] = 7  # the factor has its own copy, for every kind of check
+    for found in (factor.solve(B), np.transpose([factor.solve(b) for b in B.T])):
+        np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9 * np.abs(expected).max())
+    np.testing.assert_allclose(factor.solve(B.T[0] @ dense, "T"), B.T[0], rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize("width", [1, 2])
+@pytest.mark.parametrize("factorize", [decomp.lu, decomp.cholesky])
+def test_the_quick_checks_are_not_silent(factorize, width):
+    weights = np.random.default_rng(0).uniform(1, 2, (width, 40))
+    links = sum(np.diag(w[k + 1 :], k + 1) for k, w in enumerate(weights))
+    links += links.T
+    neumann = np.diag(links.sum(axis=1) * (1 + 1e-15)) - links
+    for b in (np.ones(40), neumann @ np.cos(np.arange(40))):
+        factor = factorize(Band(neumann))
+        for _ in range(2):
+            with pytest.warns(AccuracyWarning, match="nearly so"):
+                factor.solve(b)
+
+    A = Band(neumann + np.eye(40))
+    factor = factorize(A)
+    factor._work[..., 20] *= 1 + 1e-9
+    np.testing.assert_allclose(factor.solve(np.ones(40)), 1, rtol=1e-11)
+    factor._work[..., 20] *= 0.1
+    with pytest.warns(AccuracyWarning):
+        factor.solve(np.ones(40))
+    with pytest.raises(SingularMatrixError, match="overflows"):
+        factorize(Band(1e-200 * A.toarray())).solve(np.full(40, 1e200))
+    A.data[width, 20] = np.nan
+    with pytest.raises(ValueError, match="not finite"):
+        factorize(A)
