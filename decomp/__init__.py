@@ -6,6 +6,7 @@ from operators.runtime.exports import export_lazily
 
 if TYPE_CHECKING:
     from decomp.choice import cholesky, ldl, lstsq, lu, qr
+    from decomp.counting import eigenvalue_bounds, eigenvalue_count
     from decomp.dense.elementary import (
         gauss_transform,
         givens,
@@ -28,7 +29,6 @@ if TYPE_CHECKING:
     from decomp.dense.solve.least_squares import pinv
     from decomp.dense.solve.trigonometric import trigonometric_interpolant
     from decomp.dense.solve.vandermonde import solve_vandermonde
-    from decomp.dense.spectral.counting import eigenvalue_bounds, eigenvalue_count
     from decomp.dense.spectral.eig import eig
     from decomp.dense.spectral.eigh import eigh, eigh_update
     from decomp.dense.spectral.inverse_iteration import eigenvectors

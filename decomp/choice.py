@@ -14,7 +14,7 @@ from decomp.results import LeastSquares
 from operators.algebra.sums import Shifted
 from operators.algebra.transpose import Adjoint, Conjugate
 from operators.core.form import Form
-from operators.forms.convert import as_operator
+from operators.forms.convert import as_csr, as_operator
 from operators.forms.triangular import Triangular
 from operators.structured.periodic import Cyclic
 from operators.types import MatrixLike, VectorLike
@@ -245,7 +245,7 @@ def lstsq(
     Parameters
     ----------
     A, ordering, rtol
-        As for `qr`.
+        As for `qr`. By default the rank is judged on columns scaled to one size.
     method : str, optional
         "qlz" and "svd" treat any operator as full, and also give its null space.
     b : array_like
@@ -263,4 +263,9 @@ def lstsq(
     >>> fit.x, fit.rank
     (array([1., 1.]), 1)
     """
-    return _hand_on("lstsq", A, b, method=method, ordering=ordering, rtol=rtol)
+    form = _stored(as_operator(A))
+    fit = _hand_on("lstsq", form, b, method=method, ordering=ordering, rtol=rtol)
+    if fit is None:  # the structured methods need full rank
+        general = form.toarray() if isinstance(form, operators.BandSemiseparable) else as_csr(form)
+        return lstsq(general, b, rtol=rtol)
+    return fit

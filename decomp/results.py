@@ -1,7 +1,7 @@
 """Small results that the full, band and sparse decompositions share."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ class Inertia(NamedTuple):
 class LogDeterminant(NamedTuple):
     """The determinant as ``sign * exp(logabsdet)``, as `numpy.linalg.slogdet` gives it."""
 
-    sign: Any
+    sign: complex
     logabsdet: float
 
 
@@ -39,7 +39,7 @@ class LeastSquares:
     """
 
     x: np.ndarray
-    residual_norm: Any
+    residual_norm: float | np.ndarray
     rank: int
     null_space: np.ndarray | None = None
 
@@ -65,6 +65,7 @@ def permutation_sign(order: np.ndarray) -> int:
 
 @kernel
 def _sort_by_swaps(order: np.ndarray) -> int:
+    """Sort a permutation in place, and count the exchanges."""
     swaps = 0
     for i in range(len(order)):
         while order[i] != i:

@@ -64,7 +64,7 @@ def modulus(value: Scalar) -> float:
 
 
 @kernel
-def _widened(extremes: Extremes, sums: Array, count: int) -> Extremes:
+def _range_with(extremes: Extremes, sums: Array, count: int) -> Extremes:
     """The range of the nonzero sums so far. NaN counts as infinity."""
     (least, greatest), outside = extremes, 0
     for i in span(0, count):  # this loop vectorizes, and mostly spares the next
@@ -86,7 +86,9 @@ def _full_sizes(a: Array) -> tuple[float, ...]:
             total += size
             columns[j] += size
         rows[i] = total
-    return _widened((np.inf, 0.0), rows, len(rows)) + _widened((np.inf, 0.0), columns, len(columns))
+    return _range_with((np.inf, 0.0), rows, len(rows)) + _range_with(
+        (np.inf, 0.0), columns, len(columns)
+    )
 
 
 @kernel
@@ -99,11 +101,14 @@ def _sparse_sizes(indptr: Array, indices: Array, data: Array, columns: Array) ->
             total += size
             columns[np.uintp(indices[k])] += size
         rows[i] = total
-    return _widened((np.inf, 0.0), rows, len(rows)) + _widened((np.inf, 0.0), columns, len(columns))
+    return _range_with((np.inf, 0.0), rows, len(rows)) + _range_with(
+        (np.inf, 0.0), columns, len(columns)
+    )
 
 
 @kernel
 def _band_sizes(data: Array, upper: int, m: int) -> tuple[float, ...]:
+    """The `Sizes` of a band of m rows, summed in strips that stay in cache."""
     n, rows, columns = data.shape[1], np.empty(_STRIP), np.empty(_STRIP)
     of_rows = of_columns = (np.inf, 0.0)
     for start in range(0, max(m, n), _STRIP):
@@ -116,7 +121,10 @@ def _band_sizes(data: Array, upper: int, m: int) -> tuple[float, ...]:
                 columns[j] += modulus(data[k, first + j])
             for i in span(max(0, -shift), max(0, min(count, m - start, n - shift))):
                 rows[i] += modulus(data[k, np.uintp(shift) + i])
-        of_rows, of_columns = _widened(of_rows, rows, count), _widened(of_columns, columns, count)
+        of_rows, of_columns = (
+            _range_with(of_rows, rows, count),
+            _range_with(of_columns, columns, count),
+        )
     return of_rows + of_columns
 
 
@@ -125,14 +133,20 @@ def _ring_sizes(diag: Array, lower: Array, upper: Array) -> tuple[float, ...]:
     n, rows, columns = len(diag), np.empty(_STRIP), np.empty(_STRIP)
     rows[0] = modulus(lower[n - 1]) + modulus(diag[0]) + modulus(upper[0])
     columns[0] = modulus(upper[n - 1]) + modulus(diag[0]) + modulus(lower[0])
-    of_rows, of_columns = _widened((np.inf, 0.0), rows, 1), _widened((np.inf, 0.0), columns, 1)
+    of_rows, of_columns = (
+        _range_with((np.inf, 0.0), rows, 1),
+        _range_with((np.inf, 0.0), columns, 1),
+    )
     for start in range(1, n, _STRIP):
         count = min(_STRIP, n - start)
         for k in span(0, count):
             i, before = np.uintp(start) + k, np.uintp(start - 1) + k
             rows[k] = modulus(lower[before]) + modulus(diag[i]) + modulus(upper[i])
             columns[k] = modulus(upper[before]) + modulus(diag[i]) + modulus(lower[i])
-        of_rows, of_columns = _widened(of_rows, rows, count), _widened(of_columns, columns, count)
+        of_rows, of_columns = (
+            _range_with(of_rows, rows, count),
+            _range_with(of_columns, columns, count),
+        )
     return of_rows + of_columns
 
 
@@ -151,7 +165,7 @@ def sizes_of(A: Form) -> Sizes:
         return Sizes(*_ring_sizes(*A._entries()))
     bound, (m, n) = moduli(A), A.shape
     rows, columns = bound.matvec(np.ones(n)), bound.rmatvec(np.ones(m))
-    return Sizes(*_widened((np.inf, 0.0), rows, m), *_widened((np.inf, 0.0), columns, n))
+    return Sizes(*_range_with((np.inf, 0.0), rows, m), *_range_with((np.inf, 0.0), columns, n))
 
 
 def _mapped(A: Form, entry: Callable[[Array], Array], right: Callable[[Array], Array]) -> Form:
@@ -207,7 +221,7 @@ def equilibrate(A: Form, sizes: Sizes) -> tuple[Array, Array]:
     unit = math.ldexp(1.0, math.frexp(min(sizes.greatest_row, 1e308))[1] - 1)
     bound, columns = moduli(A, unit), np.ones(A.shape[1])
     rows = reciprocals(bound.matvec(columns))
-    least, greatest = _widened((np.inf, 0.0), bound.rmatvec(rows), len(columns))
+    least, greatest = _range_with((np.inf, 0.0), bound.rmatvec(rows), len(columns))
     if greatest > 64 * least:
         for roots in range(_ROOTS, -1, -1):
             level, columns = moduli(A, unit, roots) if roots else bound, columns**2

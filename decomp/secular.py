@@ -183,6 +183,7 @@ def _exact_weights(
 def _form_vectors(
     d: np.ndarray, z: np.ndarray, origins: np.ndarray, offsets: np.ndarray, vectors: np.ndarray
 ) -> None:
+    """Row j is ``z / (d - root j)``, with the root taken from its nearest pole to keep digits."""
     for j in range(len(vectors)):
         origin, offset = origins[j], offsets[j]
         for i in range(len(d)):

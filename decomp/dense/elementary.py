@@ -1,9 +1,8 @@
 """Elementary transformations that put zeros in a vector, as operators of O(n) storage."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 from scipy.linalg import get_lapack_funcs
 
 from decomp.dense.elimination import position_of_largest
@@ -61,7 +60,7 @@ class _Plane(Composite):
         return matrix.tocsr()
 
 
-def _vector(x: Any, **places: Any) -> tuple[np.ndarray, list[int]]:
+def _vector(x: ArrayLike, **places: int) -> tuple[np.ndarray, list[int]]:
     """`x` scaled to a size near 1, which changes no transformation, and checked indices in it."""
     x = as_numbers(x, "x")
     if x.ndim != 1:
@@ -76,7 +75,7 @@ def _vector(x: Any, **places: Any) -> tuple[np.ndarray, list[int]]:
     return x / binary_scale(x), indices
 
 
-def reflector(x: np.ndarray, k: int) -> tuple[np.ndarray, Any]:
+def reflector(x: np.ndarray, k: int) -> tuple[np.ndarray, complex]:
     """The v and τ for which ``(I - τ v vᴴ) x`` is zero but for a real entry at k."""
     v = np.zeros_like(x)
     others = np.arange(len(x)) != k
@@ -96,7 +95,7 @@ def rotation_block(x: np.ndarray, q: float) -> tuple[np.ndarray, float]:
     return np.array([[c.conjugate(), q * s.conjugate()], [-s, c]], x.dtype), sign
 
 
-def gauss_transform(x: Any, *, k: int = 0) -> Form:
+def gauss_transform(x: ArrayLike, *, k: int = 0) -> Form:
     """The unit lower triangular M for which ``M @ x`` is zero after entry k.
 
     It is one step of elimination. It keeps two vectors, and `Inverse` of it is free.
@@ -118,7 +117,7 @@ def gauss_transform(x: Any, *, k: int = 0) -> Form:
     return _RankOne(multipliers, unit, -1)
 
 
-def householder(x: Any, *, k: int = 0) -> Form:
+def householder(x: ArrayLike, *, k: int = 0) -> Form:
     """The unitary reflection H for which ``H @ x`` is real at entry k and zero after it.
 
     Use it to zero many entries at once; those before k are left alone. It keeps two vectors.
@@ -135,7 +134,7 @@ def householder(x: Any, *, k: int = 0) -> Form:
     return Orthogonal(_RankOne(tau * v, v, tau.conjugate() / tau if tau else 1), check=False)
 
 
-def givens(x: Any, *, i: int = 0, j: int = 1) -> Form:
+def givens(x: ArrayLike, *, i: int = 0, j: int = 1) -> Form:
     """The unitary rotation G of entries i and j for which ``G @ x`` is zero at j.
 
     Use it to zero one entry and disturb only one other, which becomes real and not negative. It
@@ -151,7 +150,7 @@ def givens(x: Any, *, i: int = 0, j: int = 1) -> Form:
     return Orthogonal(_Plane(len(x), places, *rotation_block(x[places], 1.0)), check=False)
 
 
-def hyperbolic_rotation(x: Any, *, i: int = 0, j: int = 1) -> Form:
+def hyperbolic_rotation(x: ArrayLike, *, i: int = 0, j: int = 1) -> Form:
     """The hyperbolic rotation G of entries i and j for which ``G @ x`` is zero at j.
 
     Use it to downdate a Cholesky factor. For signs J that differ at i and j, ``Gᴴ J G`` is J if
@@ -172,7 +171,7 @@ def hyperbolic_rotation(x: Any, *, i: int = 0, j: int = 1) -> Form:
     return _Plane(len(x), places, *rotation_block(x[places], -1.0))
 
 
-def hyperbolic_reflection(x: Any, signs: Any) -> Form:
+def hyperbolic_reflection(x: ArrayLike, signs: ArrayLike) -> Form:
     """The H with ``Hᴴ J H = J`` for which ``H @ x`` has one nonzero entry; J is ``diag(signs)``.
 
     Use it as `householder` under an indefinite inner product. The entry that remains is the

@@ -1,7 +1,5 @@
 """From any operator to a checked array, and from arrays of our own making back to operators."""
 
-from typing import Any
-
 import numpy as np
 
 from decomp.dense.kernels import count_asymmetric, transpose_into
@@ -16,9 +14,10 @@ from operators.forms.orthogonal import Orthogonal
 from operators.forms.permutation import Permutation
 from operators.forms.triangular import Triangular
 from operators.runtime.memory import require_memory
+from operators.types import MatrixLike
 
 
-def dense_copy(A: Any, instead: str, arrays: int, name: str = "A") -> np.ndarray:
+def dense_copy(A: MatrixLike, instead: str, arrays: int, name: str = "A") -> np.ndarray:
     """The entries of `A`, if `arrays` of that size fit; if not, the error names `instead`."""
     form = as_operator(A, name=name)
     size = form.shape[0] * form.shape[1] * form.dtype.itemsize
@@ -30,8 +29,19 @@ def dense_copy(A: Any, instead: str, arrays: int, name: str = "A") -> np.ndarray
     return a if a.flags.forc else np.ascontiguousarray(a)
 
 
-def dense_pair(A: Any, B: Any, who: str, instead: str) -> tuple[np.ndarray, np.ndarray]:
+def second_matrix(B: MatrixLike | None, M: MatrixLike | None) -> MatrixLike | None:
+    """The second matrix of a pencil, which goes by either name."""
+    if B is not None and M is not None:
+        raise TypeError("B and M are two names for the second matrix of the pencil; give only one")
+    return M if B is None else B
+
+
+def dense_pair(
+    A: MatrixLike, B: MatrixLike | None, who: str, instead: str
+) -> tuple[np.ndarray, np.ndarray]:
     """Copies of two square matrices of one order, in one dtype and in Fortran order."""
+    if B is None:
+        raise TypeError(f"{who} needs a second matrix, as B or M")
     A, B = as_operator(A), as_operator(B, name="B")
     require_square(A.shape, who)
     if A.shape != B.shape:
@@ -73,7 +83,7 @@ def binary_root(a: np.ndarray) -> float:
     return float(np.ldexp(1.0, np.frexp(largest(a))[1] // 2))
 
 
-def column_norms(a: np.ndarray) -> Any:
+def column_norms(a: np.ndarray) -> np.ndarray:
     """The 2-norm of each column, or of a vector, safe from overflow and underflow."""
     moduli = np.abs(a)
     scale = np.maximum(moduli.max(axis=0, initial=0), np.finfo(a.dtype).tiny)

@@ -2,28 +2,32 @@
 
 import ctypes
 import functools
+from collections.abc import Callable
+from types import EllipsisType
 from typing import Any
 
 import numpy as np
-from numba.extending import get_cython_function_address
-from scipy.linalg import cython_lapack
 
-WORK = object()
+from operators.runtime.blas import routine_address
+
+WORK = ...
 """Stands for a work array and its length, which the routine is asked for first."""
+
+Argument = np.ndarray | str | float | EllipsisType | None
 
 _PREFIXES = {"f": "s", "d": "d", "F": "c", "D": "z"}
 _REAL_NAMES = {"he": "sy", "un": "or"}
 
 
 @functools.cache
-def _function(routine: str, dtype: np.dtype) -> Any:
+def _function(routine: str, dtype: np.dtype) -> Callable[..., None]:
     if dtype.kind == "f":
         routine = _REAL_NAMES.get(routine[:2], routine[:2]) + routine[2:]
     name = _PREFIXES[dtype.char] + routine
-    return ctypes.CFUNCTYPE(None)(get_cython_function_address(cython_lapack.__name__, name))
+    return ctypes.CFUNCTYPE(None)(routine_address(name))
 
 
-def _references(argument: Any, dtype: np.dtype) -> list[Any]:
+def _references(argument: Argument, dtype: np.dtype) -> list[Any]:
     if isinstance(argument, np.ndarray):
         if not argument.flags.f_contiguous or (argument.ndim == 2 and argument.dtype != dtype):
             raise ValueError("LAPACK needs matrices of one dtype, in Fortran order")
@@ -34,10 +38,10 @@ def _references(argument: Any, dtype: np.dtype) -> list[Any]:
     if isinstance(argument, int | np.integer):
         return [ctypes.byref(ctypes.c_int(int(argument)))]
     real = ctypes.c_float if dtype.char in "fF" else ctypes.c_double
-    return [None if argument is None else ctypes.byref(real(argument))]
+    return [None if argument is None or argument is ... else ctypes.byref(real(argument))]
 
 
-def call(routine: str, *arguments: Any) -> int:
+def call(routine: str, *arguments: Argument) -> int:
     """Run a routine with its arguments in Fortran's order, and return its `info`.
 
     The arrays choose the prefix, and turn a complex name (hetrf, unmqr) into its real one. A

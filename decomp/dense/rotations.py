@@ -1,7 +1,6 @@
 """Kernels for plane rotations, circular and hyperbolic. All matrices are in C order."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from operators.types import Array
 
 
 @strict_kernel
-def plane_rotation(a: Any, b: Any, q: float) -> tuple[Any, Any, float]:
+def plane_rotation(a: complex, b: complex, q: float) -> tuple[complex, complex, float]:
     """The c and s for which ``[[c̄, q s̄], [-s, c]]`` zeroes b against a, and ``|c|² + q|s|²``.
 
     With q = 1 it is unitary, and with q = -1 hyperbolic. The last result is then -1 if the two
@@ -28,7 +27,7 @@ def plane_rotation(a: Any, b: Any, q: float) -> tuple[Any, Any, float]:
 
 
 @kernel
-def rotate(x: Array, y: Array, c: Any, s: Any, q: float) -> None:
+def rotate(x: Array, y: Array, c: complex, s: complex, q: float) -> None:
     """Apply the matrix of `plane_rotation` to two rows."""
     first, second = np.conj(c), q * np.conj(s)
     for k in span(0, len(x)):

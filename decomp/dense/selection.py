@@ -1,20 +1,25 @@
 """Which eigenvalues or singular values a caller asks for."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from operators.core.checks import as_count
 
+Selector = Callable[[complex], bool] | ArrayLike
+"""A test of one eigenvalue, or a mask over all of them."""
 
-def _pair(value: Any, name: str, parts: str) -> tuple[Any, Any]:
+
+def _pair(value: tuple[float, float], name: str, parts: str) -> tuple[float, float]:
     if not isinstance(value, tuple | list | np.ndarray) or len(value) != 2:
         raise TypeError(f"{name} must be a pair ({parts}), got {value!r}")
     return value[0], value[1]
 
 
-def as_index(index: Any, count: int) -> tuple[int, int]:
+def as_index(index: tuple[int, int], count: int) -> tuple[int, int]:
     """The first and the last of some consecutive positions among `count`."""
     first, last = (as_count(end, "index") for end in _pair(index, "index", "first, last"))
     if not first <= last < count:
@@ -22,7 +27,7 @@ def as_index(index: Any, count: int) -> tuple[int, int]:
     return first, last
 
 
-def as_interval(interval: Any) -> tuple[float, float]:
+def as_interval(interval: tuple[float, float]) -> tuple[float, float]:
     """The ends of an interval, which may be infinite."""
     low, high = map(float, _pair(interval, "interval", "low, high"))
     if not low < high:
@@ -37,7 +42,9 @@ class Subset(NamedTuple):
     interval: tuple[float, float] | None
 
     @classmethod
-    def checked(cls, index: Any, interval: Any, count: int) -> "Subset":
+    def checked(
+        cls, index: tuple[int, int] | None, interval: tuple[float, float] | None, count: int
+    ) -> "Subset":
         """From the arguments of a public function."""
         if index is not None and interval is not None:
             raise ValueError("give index or interval, not both")
@@ -51,7 +58,7 @@ class Subset(NamedTuple):
         """Whether anything may be left out."""
         return self.positions is not None or self.interval is not None
 
-    def among(self, values: np.ndarray) -> Any:
+    def among(self, values: np.ndarray) -> slice | np.ndarray:
         """An index that picks the subset from all the values."""
         if self.positions is not None:
             return slice(self.positions[0], self.positions[1] + 1)
@@ -68,7 +75,7 @@ class Subset(NamedTuple):
         return Subset(None, (low, max(high, math.nextafter(low, math.inf))))
 
 
-def chosen(select: Any, values: np.ndarray) -> np.ndarray:
+def chosen(select: Selector, values: np.ndarray) -> np.ndarray:
     """LAPACK's logicals, from a mask over `values` or a function that makes one of them."""
     mask = np.asarray([bool(select(value)) for value in values] if callable(select) else select)
     if mask.shape != values.shape or (mask.size and mask.dtype != bool):

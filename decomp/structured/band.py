@@ -26,7 +26,7 @@ from operators.structured.periodic import Cyclic
 from operators.types import Array
 
 NARROW = 64  # up to this many subdiagonals, LAPACK spends more on its calls than on arithmetic
-EPS = {dtype: float(np.finfo(dtype).eps) for dtype in DTYPES}
+EPS = {dtype: float(np.finfo(dtype.name).eps) for dtype in DTYPES}
 
 
 def room_for_factors(A: Band, rows: int) -> Array:

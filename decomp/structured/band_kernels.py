@@ -46,7 +46,7 @@ def factor_lu(flat: Array, lower: int, upper: int, pivots: Array) -> int:
         if greatest == 0:
             return k + 1
         pivots[k] = k + np.intp(best)
-        last = max(last, min(k + np.intp(best) + upper, n - 1))  # the last column with any fill
+        last = max(last, min(k + int(best) + upper, n - 1))  # the last column with any fill
         pivot = flat[top + best]
         flat[top + best] = flat[top]
         flat[top] = pivot

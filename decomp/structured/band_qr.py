@@ -46,6 +46,7 @@ def _factor(flat: Array, rows: int, lower: int, width: int, tau: Array) -> None:
 
 @kernel
 def _apply_q(flat: Array, lower: int, width: int, tau: Array, adjoint: bool, x: Array) -> None:
+    """Multiply x in place by all the reflections, or by their adjoint."""
     for step in range(len(tau)):
         j = step if adjoint else len(tau) - 1 - step
         v, length = j * (width + 1 + lower) + width, min(lower + 1, len(x) - j)

@@ -79,17 +79,11 @@ def _plainly_of_full_rank(A: Form, rtol: float | None) -> Factorization | None:
     return factor if factor._least_condition() * doubt < 1 else None
 
 
-def lstsq(A: Form, b: VectorLike, *, rtol: float | None = None) -> LeastSquares:
-    """By `qr` where the rank is plainly full, and otherwise by a method that finds the rank."""
+def lstsq(A: Form, b: VectorLike, *, rtol: float | None = None) -> LeastSquares | None:
+    """By `qr` where the rank is plainly full; None if it takes a method that finds the rank."""
     b = as_vectors(b, A.shape[0], "b")
     with contextlib.suppress(SingularMatrixError):
         if (factor := _plainly_of_full_rank(A, rtol)) is not None:
             x = factor.solve(b)
             return LeastSquares(x, np.hypot.reduce(np.abs(b - A @ x), axis=0), min(A.shape))
-    if isinstance(A, BandSemiseparable):
-        from decomp.dense import dispatch as dense
-
-        return dense.lstsq(A, b, rtol=rtol)
-    from decomp.sparse import dispatch as sparse
-
-    return sparse.lstsq(as_csr(A), b, rtol=rtol)
+    return None

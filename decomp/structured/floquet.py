@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from decomp.structured.hermitian import require_hermitian
 from decomp.structured.modification import Modification, require_room_for_vectors
@@ -29,7 +30,7 @@ class FloquetBands:
     vectors: np.ndarray | None
 
 
-def floquet_bands(A: Cyclic, phases: Any, *, vectors: bool = False) -> FloquetBands:
+def floquet_bands(A: Cyclic, phases: ArrayLike, *, vectors: bool = False) -> FloquetBands:
     """The eigenvalues of ``A.with_phase(phase)`` for each of many phases.
 
     Use it to draw the bands of a periodic medium. The tridiagonal part of a `Periodic` is solved

@@ -43,6 +43,7 @@ def _reduce(d: Array, lower: Array, upper: Array, L: Array, U: Array) -> int:
 
 @scalar_kernel
 def _solve(L: Array, d: Array, U: Array, x: Array) -> None:
+    """Fold x down to one unknown, with doubling strides, and then unfold the solution."""
     n, stride = len(x), 1
     while stride < n:
         for j in range(stride, n, 2 * stride):

@@ -96,6 +96,7 @@ def _factor_ldl(
 
 @scalar_kernel
 def _solve_ldl(d: Array, below: Array, last: Array, x: Array) -> None:
+    """Solve in place with L D Lᴴ, where L has the subdiagonal `below` and the `last` row."""
     n = len(x)
     final, owed = x[n - 1], x.dtype.type(0)
     for i in range(n - 1):

@@ -1,7 +1,5 @@
 """Eigenpairs of Hermitian periodic matrices, as `decomp.eigh` and `krylov.eigsh` call for them."""
 
-from typing import Any
-
 import numpy as np
 from scipy.linalg import eig_banded
 
@@ -9,7 +7,7 @@ from decomp.structured.hermitian import require_hermitian
 from decomp.structured.inverse_iteration import eigenvectors
 from decomp.structured.modification import Modification, require_room_for_vectors
 from decomp.structured.ring import ADVICE, Ring
-from decomp.structured.sturm import Counter
+from decomp.structured.sturm import SturmCounter
 from operators.core.checks import as_count, require_choice
 from operators.structured.periodic import Cyclic, Periodic
 from operators.types import Array
@@ -36,11 +34,12 @@ def periodic_pairs(
     method = method or methods[0 if index is None and interval is None else -1]
     if isinstance(A, Periodic) and method == "bisection":
         ring = Ring.from_matrix(A, "eigh")
-        count = Counter(ring)
+        count = SturmCounter(ring)
         if ends is not None:
             first, stop = count(np.clip(ends, -ring.scale, ring.scale) / ring.scale)
         values = count.bisect(np.arange(first, stop))
         return _narrowed(A, values * ring.scale, eigenvectors(ring, values) if vectors else None)
+    V: Array | None
     if vectors:
         require_room_for_vectors(A.shape[0], 1, A.dtype)
     if isinstance(A, Periodic) and method == "secular":
@@ -49,7 +48,7 @@ def periodic_pairs(
         values, V = _by_band_reduction(A, vectors)
     if ends is not None:
         first, stop = np.searchsorted(values, ends, side="right")
-    return _narrowed(A, values[first:stop], V[:, first:stop] if vectors else None)
+    return _narrowed(A, values[first:stop], V[:, first:stop] if vectors and V is not None else None)
 
 
 def periodic_extremes(
@@ -60,7 +59,7 @@ def periodic_extremes(
     ring, n = Ring.from_matrix(A, "eigsh"), A.shape[0]
     if as_count(k, "k", 1) > n:
         raise ValueError(f"k must be at most the order of the matrix, {n}; got {k}")
-    count = Counter(ring)
+    count = SturmCounter(ring)
     if sigma is not None or which == "SM":
         centre = np.clip(float(sigma or 0), -ring.scale, ring.scale) / ring.scale
         below = count(np.array([centre]))[0]
@@ -71,17 +70,19 @@ def periodic_extremes(
     else:
         low = {"SA": k, "LA": 0, "BE": k // 2}[which]
         values = count.bisect(np.r_[:low, n - k + low : n])
-    return _narrowed(A, values * ring.scale, eigenvectors(ring, values))
+    return _narrowed(A, values * ring.scale, None)[0], eigenvectors(ring, values).astype(
+        A.dtype, copy=False
+    )
 
 
-def _by_band_reduction(A: Cyclic, vectors: bool) -> tuple[Array, Any]:
+def _by_band_reduction(A: Cyclic, vectors: bool) -> tuple[Array, Array | None]:
     require_hermitian(A, "eigh", ADVICE if isinstance(A, Periodic) else "use krylov.eigs")
     band, order = A.folded()
     found = eig_banded(band.data[band.upper :], lower=True, eigvals_only=not vectors)
     return (found[0], found[1][np.argsort(order)]) if vectors else (found, None)
 
 
-def _narrowed(A: Cyclic, values: Array, V: Array | None) -> tuple[Array, Any]:
+def _narrowed(A: Cyclic, values: Array, V: Array | None) -> tuple[Array, Array | None]:
     """Results in the precision of the matrix."""
     values = values.astype(np.finfo(A.dtype).dtype, copy=False)
     return values, None if V is None else V.astype(A.dtype, copy=False)

@@ -24,6 +24,7 @@ def _follow_rows(pivots: Array, final: Array, rows: Array) -> None:
 
 @kernel
 def _unscale(pivots: Array, multipliers: Array, scales: Array) -> None:
+    """Take the scales through the swaps, and divide each multiplier by the ratio of its rows'."""
     n, width = multipliers.shape
     for k in range(n):
         scales[k], scales[pivots[k]] = scales[pivots[k]], scales[k]

@@ -27,7 +27,7 @@ from operators.types import Array
 pickling.register("structured.two_sided_steps", TwoSided)
 
 
-class _Exacting(System):
+class _EagerlyRefined(System):
     """Takes the first step of refinement at a smaller error, so as to end below 1e-15."""
 
     def refine(self, B: Array, X: Array, steps: int) -> bool:
@@ -56,7 +56,7 @@ class SemiseparableFactorization(Factorization):
         system = super()._system(adjoint)
         if self._sizes.uneven:
             return system
-        return _Exacting(system.multiply, system.solve, system.norm, system.eps)
+        return _EagerlyRefined(system.multiply, system.solve, system.norm, system.eps)
 
     def _own(self, A: Form) -> Form:
         if isinstance(A, Band):

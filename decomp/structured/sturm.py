@@ -6,9 +6,9 @@ ring, so pivots of order 1 and 2 can be chosen to keep every entry bounded, at n
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from decomp.scaling import equilibrate, sizes_of, symmetric_scales
 from decomp.structured.ring import Ring
@@ -100,7 +100,7 @@ def _count_tridiagonal(
         counts[start + s] = lanes[5, s]
 
 
-class Counter:
+class SturmCounter:
     """Counts of the eigenvalues of a ring's S."""
 
     def __init__(self, ring: Ring) -> None:
@@ -154,10 +154,10 @@ def _count_scaled(A: Periodic, x: float) -> int:
     shifted = Periodic(diag.real.astype(np.float64) - x, lower)
     s = symmetric_scales(*equilibrate(shifted, sizes_of(shifted)))
     ring = Ring.from_entries(s * shifted.diagonal() * s, s * lower * np.roll(s, -1))
-    return int(Counter(ring)(np.zeros(1))[0])
+    return int(SturmCounter(ring)(np.zeros(1))[0])
 
 
-def sturm_count(A: Periodic, x: Any) -> Any:
+def sturm_count(A: Periodic, x: ArrayLike) -> int | Array:
     """The number of eigenvalues of a Hermitian periodic matrix that are at most `x`.
 
     Use it to learn how many lie in an interval without finding them, in O(n) time and memory.
@@ -193,5 +193,5 @@ def sturm_count(A: Periodic, x: Any) -> Any:
     if sizes_of(A).mislead_pivoting(A.dtype):  # the ring's count would round away the small rows
         counts = np.array([_count_scaled(A, x) for x in shifts.flat], np.intp).reshape(shifts.shape)
     else:
-        counts = Counter(ring)(shifts.ravel() / ring.scale).reshape(shifts.shape)
+        counts = SturmCounter(ring)(shifts.ravel() / ring.scale).reshape(shifts.shape)
     return counts if counts.ndim else int(counts)

@@ -30,7 +30,7 @@ def factor(data: Array, work: Array, pivots: Array) -> tuple[int, tuple[float, .
         least_column, greatest_column = min(least_column, column), max(greatest_column, column)
         if abs1(pivot) >= abs1(below):
             if pivot == 0:  # go on, for the sizes
-                pivot, failed = data.dtype.type(1), failed if failed else np.intp(k) + 1
+                pivot, failed = data.dtype.type(1), failed if failed else int(np.intp(k)) + 1
             pivots[k], work[2, k], work[1, k + one], fill = k, pivot, right, zero
             work[3, k] = multiplier = below / pivot
             pivot, right = middle - multiplier * right, ahead

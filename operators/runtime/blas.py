@@ -27,6 +27,11 @@ _REAL_NAMES = {"he": "sy", "hb": "sb", "un": "or", "gerc": "ger", "geru": "ger"}
 _BYTES = ir.IntType(8).as_pointer()
 
 
+def routine_address(routine: str) -> int:
+    """Where a routine of SciPy's BLAS or LAPACK is, given its full name."""
+    return llvmlite.binding.address_of_symbol(f"krylov_{routine}")
+
+
 def _register() -> None:
     name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
         ("PyCapsule_GetName", ctypes.pythonapi)

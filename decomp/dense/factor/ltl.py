@@ -1,7 +1,5 @@
 """Reduction of a symmetric matrix to tridiagonal form by a triangular congruence."""
 
-from typing import Any
-
 import numpy as np
 
 from decomp.dense.elimination import position_of_largest, swap, update
@@ -9,6 +7,7 @@ from decomp.dense.factor.congruence import Congruence, Parts, mirrored
 from operators.core.checks import require_choice
 from operators.core.form import Form
 from operators.forms.convert import as_operator
+from operators.types import MatrixLike
 
 
 def _aasen(a: np.ndarray, hermitian: bool) -> Parts:
@@ -61,7 +60,7 @@ class LTL(Congruence, kind="dense.ltl"):
         return self._middle
 
 
-def ltl(A: Any, *, method: str = "aasen", hermitian: bool | None = None) -> LTL:
+def ltl(A: MatrixLike, *, method: str = "aasen", hermitian: bool | None = None) -> LTL:
     """Factor a Hermitian or complex symmetric matrix as ``P L T Lᴴ Pᵀ``, with T tridiagonal.
 
     Use it in place of `ldl` when L must be tame: no entry of it exceeds 1 in modulus. It keeps

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-from typing import Any
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from operators.forms.convert import as_operator
 from operators.forms.diagonal import Diagonal
 from operators.forms.full import Full
 from operators.forms.permutation import Permutation
+from operators.types import MatrixLike
 
 METHODS = ("partial", "unpivoted", "rook", "complete", "hessenberg")
 
@@ -238,7 +238,7 @@ class LDU(LU, kind="dense.ldu"):
         return Chain(self.P, self.L, self.D, self.U, self.Q)
 
 
-def ldu(A: Any, *, method: str | None = None, rtol: float | None = None) -> LDU:
+def ldu(A: MatrixLike, *, method: str | None = None, rtol: float | None = None) -> LDU:
     """Factor a matrix of any shape as ``P L D U Q``, with unit triangles and the pivots in D.
 
     Use it to see the pivots: with rook or complete pivoting L and U are well conditioned in

@@ -1,7 +1,6 @@
 """The revised modified Cholesky factorization of Schnabel and Eskow (1999)."""
 
 import functools
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from operators.core.form import Form
 from operators.forms.convert import as_operator
 from operators.forms.diagonal import Diagonal
 from operators.forms.full import Full
+from operators.types import MatrixLike
 
 _RELAXATION = 0.1  # how negative the diagonal may turn before anything is added
 
@@ -94,7 +94,7 @@ class ModifiedCholesky(Cholesky, kind="dense.modified_cholesky"):
         return Diagonal(self._shifts)
 
 
-def modified_cholesky(A: Any) -> ModifiedCholesky:
+def modified_cholesky(A: MatrixLike) -> ModifiedCholesky:
     """Factor ``A + E`` as ``P L Lᴴ Pᵀ``, with a small diagonal E ≥ 0 that makes it definite.
 
     Use it for descent directions in Newton's method. E is zero if A is safely positive

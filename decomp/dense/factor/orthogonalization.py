@@ -25,7 +25,7 @@ def by_givens(a: np.ndarray, pivoting: bool, subdiagonals: int) -> Factors:
     return Q, np.triu(a[: len(record)]), order
 
 
-def _orthogonalize(v: np.ndarray, basis: np.ndarray) -> tuple[np.ndarray, float]:
+def _orthogonalize(v: np.ndarray, basis: np.ndarray) -> tuple[np.ndarray, float | np.ndarray]:
     """Clear `v` of the rows of `basis`. Returns what it held of them, and the norm that is left."""
     held, norm = np.zeros(len(basis), v.dtype), column_norms(v)
     for _ in range(3):

@@ -1,7 +1,6 @@
 """The complete orthogonal decomposition."""
 
 import functools
-from typing import Any
 
 from decomp.dense import entries
 from decomp.dense.base import unpermuted
@@ -9,6 +8,7 @@ from decomp.dense.factor.qr import QR
 from operators.algebra.chain import Chain
 from operators.core.form import Form
 from operators.forms.convert import as_operator
+from operators.types import MatrixLike
 
 
 class QLZ(QR, kind="dense.qlz"):
@@ -40,7 +40,7 @@ class QLZ(QR, kind="dense.qlz"):
         return Chain(self.Q, self.L, self.Z.H)
 
 
-def qlz(A: Any, *, rtol: float | None = None) -> QLZ:
+def qlz(A: MatrixLike, *, rtol: float | None = None) -> QLZ:
     """The complete orthogonal decomposition ``Q L Zᴴ`` of a matrix of any shape and rank.
 
     Use it for the rank, the range, the null space and shortest least-squares solutions, at a
@@ -51,7 +51,7 @@ def qlz(A: Any, *, rtol: float | None = None) -> QLZ:
     A : operator
     rtol : float, optional
         Pivots this much smaller than the largest are zero. The default is
-        ``max(m, n, 32) * eps``.
+        ``max(m, n, 32) * eps``, with the columns scaled to one size.
 
     Returns
     -------

@@ -39,6 +39,8 @@ class QR(RankRevealing, kind="dense.qr"):
     """``A = Q R P``, where Q has min(m, n) columns. Only pivoting finds a smaller `rank`."""
 
     _instead = "decomp.qr or decomp.lstsq on the sparse matrix with no method=, or krylov.lsmr"
+    _packed: np.ndarray
+    _order: np.ndarray
     _rounding: float | None = None  # the default `rtol`, for entries that had a lower precision
 
     def __init__(self, A: Form, method: str | None, rtol: float | None) -> None:
@@ -61,9 +63,8 @@ class QR(RankRevealing, kind="dense.qr"):
         # A small column or row is no sign of dependence, so the rank is judged again.
         plain, scales = copy.copy(self), self._column_scales
         self._triangularize(a * scales)
-        self._packed = np.where(
-            np.tri(*self._packed.shape, -1, bool), self._packed, self._packed / scales[self._order]
-        ).copy(order="F")
+        upper = ~np.tri(len(self._packed), a.shape[1], -1, bool)
+        np.divide(self._packed, scales[self._order], out=self._packed, where=upper)
         rank, pivots = self.rank, np.abs(plain._packed.diagonal())
         if rank < most and self._has_full_rank_when_equilibrated(a):
             rank = most

@@ -1,7 +1,6 @@
 """Gauss-Jordan elimination to reduced row echelon form."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from decomp.dense.elimination import position_of_largest, swap, update
 from operators.algebra.chain import Chain
 from operators.core.form import Form
 from operators.errors import AccuracyWarning, warn
+from operators.types import MatrixLike
 
 
 def gauss_jordan(a: np.ndarray, rtol: float) -> tuple[np.ndarray, np.ndarray]:
@@ -64,7 +64,7 @@ class Echelon:
         return Chain(self.C, entries.full(self._rows))
 
 
-def rref(A: Any, *, rtol: float | None = None) -> Echelon:
+def rref(A: MatrixLike, *, rtol: float | None = None) -> Echelon:
     """The reduced row echelon form, by Gauss-Jordan elimination with partial pivoting.
 
     Use it to find the first independent columns and to write the others in terms of them; for

@@ -1,7 +1,6 @@
 """Reduction to bidiagonal form by reflections from both sides."""
 
 import functools
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from operators.core.form import Form
 from operators.forms.band import Band
 from operators.forms.convert import as_operator
 from operators.forms.full import Full
+from operators.types import MatrixLike
 
 
 class Reflections:
@@ -102,7 +102,7 @@ class Bidiagonal(DenseFactorization, kind="dense.bidiagonal"):
         return log_product(self._diagonal, sign)
 
 
-def bidiagonal(A: Any) -> Bidiagonal:
+def bidiagonal(A: MatrixLike) -> Bidiagonal:
     """Reduce a matrix of any shape to ``Q B Zᴴ``, with B real and bidiagonal.
 
     Use it to solve regularized least-squares problems for many parameters; B has the singular

@@ -1,7 +1,5 @@
 """Reduction to upper Hessenberg form by a similarity."""
 
-from typing import Any
-
 import numpy as np
 
 from decomp.dense import entries
@@ -13,6 +11,7 @@ from operators.core.checks import require_choice, require_square
 from operators.core.form import Form
 from operators.forms.convert import as_operator
 from operators.forms.full import Full
+from operators.types import MatrixLike
 
 
 def unitary_hessenberg(a: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -47,7 +46,7 @@ class Hessenberg(Similarity, kind="dense.hessenberg"):
         return self._middle
 
 
-def hessenberg(A: Any, *, method: str = "householder") -> Hessenberg:
+def hessenberg(A: MatrixLike, *, method: str = "householder") -> Hessenberg:
     """Reduce a square matrix to ``Q H Q⁻¹``, with H zero below its first subdiagonal.
 
     Use it to solve with many shifts of one matrix, each in O(n²) by ``lu(H - s I,

@@ -3,19 +3,27 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-from decomp.dense.entries import dense_pair, full, largest, orthogonal, rank_tolerance, triangle
+from decomp.dense.entries import (
+    dense_pair,
+    full,
+    largest,
+    orthogonal,
+    rank_tolerance,
+    second_matrix,
+    triangle,
+)
 from decomp.dense.factor.qr import by_householder, reflections_multiplied
 from decomp.dense.lapack import WORK, call, eigenvalue_arrays, integers, joined
 from decomp.dense.reduce.schur import TOO_CLOSE, in_output_type
-from decomp.dense.selection import chosen
+from decomp.dense.selection import Selector, chosen
 from operators.algebra.chain import Chain
 from operators.core.checks import require_choice
 from operators.core.form import Form
 from operators.errors import AccuracyWarning, warn
+from operators.types import MatrixLike
 
 INSTEAD = "krylov.eigs or krylov.eigsh for a few eigenvalues"
 
@@ -58,7 +66,9 @@ class HessenbergTriangular:
         return pair_chain(which, self.Q, self.H, self.R, self.Z)
 
 
-def hessenberg_triangular(A: Any, B: Any) -> HessenbergTriangular:
+def hessenberg_triangular(
+    A: MatrixLike, B: MatrixLike | None = None, *, M: MatrixLike | None = None
+) -> HessenbergTriangular:
     """Reduce a pair to ``Q H Zᴴ`` and ``Q R Zᴴ``, with H Hessenberg and R triangular.
 
     Use it to solve with ``A - s B`` for many s, each in O(n²). Q and Z are unitary. It keeps
@@ -67,6 +77,8 @@ def hessenberg_triangular(A: Any, B: Any) -> HessenbergTriangular:
     Parameters
     ----------
     A, B : square operators of one shape
+    M : operator, optional
+        Another name for B.
 
     Returns
     -------
@@ -81,7 +93,7 @@ def hessenberg_triangular(A: Any, B: Any) -> HessenbergTriangular:
     array([[2., 1.],
            [1., 1.]])
     """
-    a, b = dense_pair(A, B, "hessenberg_triangular", INSTEAD)
+    a, b = dense_pair(A, second_matrix(B, M), "hessenberg_triangular", INSTEAD)
     r, tau, _ = by_householder(b, False)
     n, q, z = len(a), reflections_multiplied(r, tau), np.zeros_like(a)
     h = np.asfortranarray(q.conj().T @ a)
@@ -116,7 +128,7 @@ class QZ:
         """Operators whose product is A, or B."""
         return pair_chain(which, self.Q, self.S, self.T, self.Z)
 
-    def reorder(self, select: Any) -> QZ:
+    def reorder(self, select: Selector) -> QZ:
         """A new form that begins with the eigenvalues selected, as in `qz`."""
         flags = chosen(select, self.values)
         s, t, q, z = (np.asfortranarray(M.toarray()) for M in (self.S, self.T, self.Q, self.Z))
@@ -128,7 +140,14 @@ class QZ:
         return QZ._of([s, t, q, z], scalars, int(count[0]))
 
 
-def qz(A: Any, B: Any, *, select: Any = None, output: str = "real") -> QZ:
+def qz(
+    A: MatrixLike,
+    B: MatrixLike | None = None,
+    *,
+    M: MatrixLike | None = None,
+    select: Selector | None = None,
+    output: str = "real",
+) -> QZ:
     """The generalized Schur form of a pair: ``Q S Zᴴ`` and ``Q T Zᴴ``, with S and T triangular.
 
     Use it for the eigenvalues and deflating subspaces of ``A x = λ B x``, with any B, singular
@@ -137,6 +156,8 @@ def qz(A: Any, B: Any, *, select: Any = None, output: str = "real") -> QZ:
     Parameters
     ----------
     A, B : square operators of one shape
+    M : operator, optional
+        Another name for B.
     select, output
         As for `schur`. In a real form, the blocks are in S.
 
@@ -154,7 +175,9 @@ def qz(A: Any, B: Any, *, select: Any = None, output: str = "real") -> QZ:
     array([ 2., inf])
     """
     require_choice(output, ("real", "complex"), "output")
-    a, b = (in_output_type(M, output) for M in dense_pair(A, B, "qz", INSTEAD))
+    a, b = (
+        in_output_type(part, output) for part in dense_pair(A, second_matrix(B, M), "qz", INSTEAD)
+    )
     n, q, z = len(a), np.zeros_like(a), np.zeros_like(a)
     scalars = [*eigenvalue_arrays(a), np.zeros(n, a.dtype)]
     real_work = [np.empty(8 * n, a.real.dtype)] if a.dtype.kind == "c" else []

@@ -1,18 +1,19 @@
 """The Schur form, and invariant subspaces by reordering it."""
 
 import copy
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from decomp.dense import entries
 from decomp.dense.lapack import WORK, call, eigenvalue_arrays, integers, joined
 from decomp.dense.reduce.similarity import Similarity
-from decomp.dense.selection import chosen
+from decomp.dense.selection import Selector, chosen
 from operators.core.checks import require_choice, require_square
 from operators.core.form import Form
 from operators.forms.convert import as_operator
 from operators.forms.full import Full
+from operators.types import MatrixLike
 
 TOO_CLOSE = (
     "a selected eigenvalue is too close to one that is not, so their subspaces cannot be "
@@ -60,12 +61,12 @@ class Schur(Similarity, kind="dense.schur"):
         """Orthonormal columns that span the invariant subspace of the selected eigenvalues."""
         return self._q[:, : self._selected]
 
-    def reorder(self, select: Any) -> Self:
+    def reorder(self, select: Selector) -> Self:
         """A new Schur form that begins with the eigenvalues selected, as in `schur`."""
         flags = chosen(select, self.values)
         t, q = np.asfortranarray(self._middle.toarray()), self._q.copy(order="F")
         values, count, unused = eigenvalue_arrays(t), integers(1), np.zeros(1, t.real.dtype)
-        integer_work = [integers(1), 1] if t.dtype.kind == "f" else []
+        integer_work: list[np.ndarray | int] = [integers(1), 1] if t.dtype.kind == "f" else []
         results = *values, count, unused, unused
         if call("trsen", "N", "V", flags, len(t), t, q, *results, WORK, *integer_work):
             raise np.linalg.LinAlgError(TOO_CLOSE)
@@ -74,7 +75,7 @@ class Schur(Similarity, kind="dense.schur"):
         return reordered
 
 
-def schur(A: Any, *, select: Any = None, output: str = "real") -> Schur:
+def schur(A: MatrixLike, *, select: Selector | None = None, output: str = "real") -> Schur:
     """The Schur form ``Q T Qᴴ`` of a square matrix, with Q unitary and T upper triangular.
 
     Use it for invariant subspaces and functions of a matrix: unlike the eigenvectors, it is

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -24,6 +23,7 @@ from operators.core.checks import require_choice, require_square
 from operators.core.form import Form
 from operators.forms.convert import as_operator
 from operators.forms.full import Full
+from operators.types import MatrixLike
 
 _TWO_SIDED = {"gauss": tridiagonal_by_gauss, "lanczos": tridiagonal_by_lanczos}
 
@@ -78,7 +78,7 @@ class Tridiagonal(Similarity, kind="dense.tridiagonal"):
         return self._middle
 
 
-def tridiagonal(A: Any, *, method: str = "householder") -> Tridiagonal:
+def tridiagonal(A: MatrixLike, *, method: str = "householder") -> Tridiagonal:
     """Reduce a square matrix to ``Q T Q⁻¹``, with T tridiagonal.
 
     Use it to work with many shifts of one matrix, each in O(n). It keeps two arrays of the size

@@ -2,7 +2,6 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -20,6 +19,7 @@ from decomp.dense.reduce.restarts import (
 from operators.algebra.chain import Chain
 from operators.core.form import Form
 from operators.forms.diagonal import Diagonal
+from operators.types import MatrixLike
 
 
 class Reduction:
@@ -129,7 +129,9 @@ class TridiagonalSigns:
         return pair_chain(which, self.G, self.T, self.J, self.G)
 
 
-def tridiagonal_signs(A: Any, B: Any) -> TridiagonalSigns:
+def tridiagonal_signs(
+    A: MatrixLike, B: MatrixLike | None = None, *, M: MatrixLike | None = None
+) -> TridiagonalSigns:
     """Reduce a Hermitian pair to ``G T Gᴴ`` and ``G J Gᴴ``, with T real and tridiagonal.
 
     J is diagonal, with a 1, -1 or 0 for each eigenvalue of B. Use it to solve with ``A - s B``
@@ -140,6 +142,8 @@ def tridiagonal_signs(A: Any, B: Any) -> TridiagonalSigns:
     Parameters
     ----------
     A, B : Hermitian operators of one shape
+    M : operator, optional
+        Another name for B.
 
     Returns
     -------
@@ -157,7 +161,7 @@ def tridiagonal_signs(A: Any, B: Any) -> TridiagonalSigns:
     >>> decomp.tridiagonal_signs([[1, 2], [2, 1]], [[-4, 0], [0, 9]]).J.diagonal()
     array([-1.,  1.])
     """
-    a, b = entries.dense_pair(A, B, "tridiagonal_signs", INSTEAD)
+    a, b = entries.dense_pair(A, entries.second_matrix(B, M), "tridiagonal_signs", INSTEAD)
     entries.require_hermitian_pair(a, b, "tridiagonal_signs", "decomp.hessenberg_triangular")
     a_scale, root = entries.binary_scale(a), entries.binary_root(b)
     reduction, error = reduced_pair(a / a_scale, b / root / root)

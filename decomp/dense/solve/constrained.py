@@ -1,7 +1,6 @@
 """Linear systems under linear constraints, by the null-space method."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from decomp.dense.factor.qlz import QLZ
 from decomp.dense.factor.rref import gauss_jordan
 from operators.core.checks import as_vectors, require_choice, require_square
 from operators.errors import SingularMatrixError
+from operators.types import MatrixLike, VectorLike
 
 _INSTEAD = "decomp.ldl or krylov.minres on the saddle-point matrix [[A, Cᴴ], [C, 0]]"
 
@@ -78,10 +78,10 @@ def _restricted(reduced: np.ndarray, negligible: float) -> QLZ:
 
 
 def solve_constrained(
-    A: Any,
-    b: Any,
-    C: Any,
-    d: Any,
+    A: MatrixLike,
+    b: VectorLike,
+    C: MatrixLike,
+    d: VectorLike,
     *,
     method: str = "least_squares",
     conflicts: str = "raise",

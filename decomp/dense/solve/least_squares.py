@@ -1,7 +1,5 @@
 """Shortest least-squares solutions, and the pseudo-inverse."""
 
-from typing import Any
-
 import numpy as np
 
 from decomp.dense.base import RankRevealing
@@ -13,6 +11,7 @@ from decomp.scaling import sizes_of
 from operators.core.checks import as_vectors, require_choice
 from operators.core.form import Form
 from operators.forms.convert import as_operator
+from operators.types import MatrixLike, VectorLike
 
 METHODS = ("qlz", "svd")
 
@@ -22,10 +21,12 @@ def _factored(A: Form, method: str | None, rtol: float | None) -> RankRevealing:
     if method != "svd":
         return QLZ(A, rtol)
     factor = svd(A, rtol=rtol)
-    return factor if factor._truer_rank is None else factor._truer_rank
+    return factor if factor._scaled_factors is None else factor._scaled_factors
 
 
-def lstsq(A: Form, b: Any, *, method: str | None = None, rtol: float | None = None) -> LeastSquares:
+def lstsq(
+    A: Form, b: VectorLike, *, method: str | None = None, rtol: float | None = None
+) -> LeastSquares:
     """The shortest minimizer of the residual, with the null space unless that would dwarf A."""
     b = as_vectors(b, A.shape[0], "b")
     if np.finfo(b.dtype).eps < np.finfo(A.dtype).eps:
@@ -46,7 +47,7 @@ def lstsq(A: Form, b: Any, *, method: str | None = None, rtol: float | None = No
     return LeastSquares(x, residual_norm, factor.rank, factor.null_space if modest else None)
 
 
-def pinv(A: Any, *, method: str | None = None, rtol: float | None = None) -> Form:
+def pinv(A: MatrixLike, *, method: str | None = None, rtol: float | None = None) -> Form:
     """The Moore-Penrose pseudo-inverse, as an operator.
 
     Use it where `lstsq` would be called again and again, or inside products of operators. It

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import scipy.fft
+from numpy.typing import ArrayLike
 
 from decomp.dense.selection import as_interval
 from operators.core.checks import as_numbers, as_vectors, require_choice, require_finite
@@ -32,7 +33,7 @@ class TrigonometricInterpolant:
     nodes: np.ndarray
     dtype: np.dtype
 
-    def __call__(self, t: Any) -> np.ndarray:
+    def __call__(self, t: ArrayLike) -> np.ndarray:
         """The values at real points, in O(n) time each."""
         t = as_numbers(t, "t")
         if t.dtype.kind == "c":
@@ -67,7 +68,7 @@ def _series(y: np.ndarray, kind: str) -> tuple[np.ndarray, np.ndarray, np.ndarra
 
 
 def trigonometric_interpolant(
-    y: Any, *, kind: str = "fourier", interval: tuple[float, float] | None = None
+    y: ArrayLike, *, kind: str = "fourier", interval: tuple[float, float] | None = None
 ) -> TrigonometricInterpolant:
     """The trigonometric polynomial of least degree through equally spaced samples.
 

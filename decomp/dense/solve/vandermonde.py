@@ -1,11 +1,11 @@
 """Vandermonde systems in O(n²), by the algorithms of Björck and Pereyra (1970)."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from operators.core.checks import all_finite, as_numbers, as_vectors, require_choice, require_finite
 from operators.errors import AccuracyWarning, SingularMatrixError, warn
+from operators.types import VectorLike
 
 _REFINEMENTS = 3
 
@@ -72,7 +72,7 @@ def _refined_solution(t: np.ndarray, b: np.ndarray, transposed: bool) -> np.ndar
     return x
 
 
-def solve_vandermonde(nodes: Any, b: Any, trans: str = "N") -> np.ndarray:
+def solve_vandermonde(nodes: ArrayLike, b: VectorLike, trans: str = "N") -> np.ndarray:
     """Solve ``V x = b``, where ``V[i, j] = nodes[i] ** j``, in O(n²) time and O(n) memory.
 
     Use it for the coefficients of an interpolating polynomial, lowest first, or with the

@@ -1,7 +1,5 @@
 """Eigenvalues and eigenvectors of general matrices and pencils."""
 
-from typing import Any
-
 import numpy as np
 import scipy.linalg
 
@@ -12,9 +10,12 @@ from decomp.dense.spectral.gjr import gjr_pairs
 from operators.core.checks import require_choice, require_square
 from operators.errors import ConvergenceWarning, warn
 from operators.forms.convert import as_operator
+from operators.types import MatrixLike
 
 
-def _by_lapack(a: np.ndarray, b: np.ndarray | None, vectors: bool) -> tuple[np.ndarray, Any]:
+def _by_lapack(
+    a: np.ndarray, b: np.ndarray | None, vectors: bool
+) -> tuple[np.ndarray, np.ndarray | None]:
     pencil = b is not None
     found = scipy.linalg.eig(a, b, right=vectors, check_finite=False, homogeneous_eigvals=pencil)
     values, V = found if vectors else (found, None)
@@ -24,7 +25,9 @@ def _by_lapack(a: np.ndarray, b: np.ndarray | None, vectors: bool) -> tuple[np.n
     return values, V
 
 
-def _of_pencil(a: np.ndarray, b: np.ndarray, method: str, vectors: bool) -> tuple[Any, Any, str]:
+def _of_pencil(
+    a: np.ndarray, b: np.ndarray, method: str, vectors: bool
+) -> tuple[np.ndarray, np.ndarray | None, str]:
     if method == "gjr" and a.size:
         try:
             values, V = gjr_pairs(a, b)
@@ -38,7 +41,14 @@ def _of_pencil(a: np.ndarray, b: np.ndarray, method: str, vectors: bool) -> tupl
     return *_by_lapack(a, b, vectors), "qz"
 
 
-def eig(A: Any, B: Any = None, *, method: str | None = None, vectors: bool = True) -> Eigenpairs:
+def eig(
+    A: MatrixLike,
+    B: MatrixLike | None = None,
+    *,
+    M: MatrixLike | None = None,
+    method: str | None = None,
+    vectors: bool = True,
+) -> Eigenpairs:
     """The eigenvalues and right eigenvectors of any square matrix or pencil.
 
     Use it for all of them; for a Hermitian matrix use `eigh`, and for a few of a large sparse
@@ -49,6 +59,8 @@ def eig(A: Any, B: Any = None, *, method: str | None = None, vectors: bool = Tru
     A : operator
     B : operator, optional
         Solve ``A x = λ B x``. If B is singular, some eigenvalues are infinite or huge.
+    M : operator, optional
+        Another name for B, as in `krylov.eigs`.
     method : {"qr", "qz", "gjr"}, optional
         The QR iteration is for a matrix, and QZ is the default for a pencil. GJR is for a
         Hermitian pencil with an indefinite B. It keeps the symmetry, so that each value is
@@ -60,7 +72,7 @@ def eig(A: Any, B: Any = None, *, method: str | None = None, vectors: bool = Tru
     -------
     Eigenpairs
         With complex `values` in no set order, `vectors` of unit length, the `method` that found
-        them, the operators `V` and `D`, and `chain()`.
+        them, the operators `V` and `D`, and `chain()`. It unpacks as ``values, vectors``.
 
     Warns
     -----
@@ -75,6 +87,7 @@ def eig(A: Any, B: Any = None, *, method: str | None = None, vectors: bool = Tru
     >>> decomp.eig([[0, 1], [1, 0]], [[1, 0], [0, -1]], method="gjr").values.imag.round(12)
     array([ 1., -1.])
     """
+    B = entries.second_matrix(B, M)
     methods = ("qr",) if B is None else ("qz", "gjr")
     method = methods[0] if method is None else method
     require_choice(method, methods, "method without B" if B is None else "method with B")

@@ -1,6 +1,8 @@
 """The result of the direct eigensolvers."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +18,8 @@ from operators.forms.diagonal import Diagonal
 class Eigenpairs:
     """Eigenvalues and eigenvectors with ``A V = V D``, or ``A V = B V D`` for a pencil.
 
+    It unpacks as ``values, vectors``.
+
     Attributes
     ----------
     values : ndarray
@@ -30,6 +34,9 @@ class Eigenpairs:
     method: str
     _hermitian: bool = field(repr=False)  # whether Vᴴ V, or Vᴴ B V, is the identity
     _B: np.ndarray | None = field(default=None, repr=False)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.values, self.vectors))
 
     @property
     def V(self) -> Form:

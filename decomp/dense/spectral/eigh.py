@@ -1,7 +1,6 @@
 """Hermitian eigenproblems, definite pencils, and updates of rank one."""
 
 import numbers
-from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -17,32 +16,39 @@ from decomp.secular import rank_one_update
 from operators.core.checks import as_vectors, require_choice, require_finite, require_square
 from operators.forms.convert import as_operator
 from operators.structured.periodic import Cyclic
+from operators.types import MatrixLike, VectorLike
 
 _DRIVERS = {"divide_and_conquer": "evd", "qr": "ev", "bisection": "evx", "mrrr": "evr"}
 METHODS = (*_DRIVERS, "jacobi")
 _INSTEAD = "krylov.eigsh for a few eigenvalues, or decomp.eigenvalue_count"
 
 
-def _standard(a: np.ndarray, method: str, vectors: bool, subset: Subset) -> tuple[Any, Any]:
+def _standard(
+    a: np.ndarray, method: str, vectors: bool, subset: Subset
+) -> tuple[np.ndarray, np.ndarray | None]:
     """The pairs of the Hermitian matrix in the lower triangle of `a`, which is overwritten."""
-    V: Any
+    V: np.ndarray | None
     if method == "jacobi" or not a.size:
         values, V = diagonalize(a, vectors)
     else:
-        options: dict[str, Any] = {"driver": _DRIVERS[method], "check_finite": False}
+        options: dict[str, str | bool | tuple[float, float] | None] = {
+            "driver": _DRIVERS[method],
+            "check_finite": False,
+        }
         if method in ("bisection", "mrrr"):
             options |= {"subset_by_index": subset.positions, "subset_by_value": subset.interval}
             subset = Subset(None, None)
         found = scipy.linalg.eigh(a, eigvals_only=not vectors, overwrite_a=True, **options)
         values, V = found if vectors else (found, None)
     kept = subset.among(values)
-    return values[kept], V[:, kept] if vectors else None
+    return values[kept], V[:, kept] if vectors and V is not None else None
 
 
 def eigh(
-    A: Any,
-    B: Any = None,
+    A: MatrixLike,
+    B: MatrixLike | None = None,
     *,
+    M: MatrixLike | None = None,
     method: str | None = None,
     vectors: bool = True,
     index: tuple[int, int] | None = None,
@@ -58,6 +64,8 @@ def eigh(
     A : Hermitian operator
     B : positive definite operator, optional
         Solve ``A x = λ B x``. The vectors are then orthonormal in the inner product of B.
+    M : operator, optional
+        Another name for B, as in `krylov.eigsh`.
     method : {"divide_and_conquer", "qr", "bisection", "mrrr", "jacobi"}, optional
         The first is the fastest, and the default. The QR iteration needs the least memory.
         Bisection, the default for a subset, and MRRR compute only the pairs asked for. Jacobi
@@ -73,7 +81,8 @@ def eigh(
     Returns
     -------
     Eigenpairs
-        With ascending `values`, `vectors`, the operators `V` and `D`, and `chain()`.
+        With ascending `values`, `vectors`, the operators `V` and `D`, and `chain()`. It unpacks
+        as ``values, vectors``.
 
     Examples
     --------
@@ -81,7 +90,7 @@ def eigh(
     >>> decomp.eigh([[2, 1], [1, 2]]).values
     array([1., 3.])
     """
-    A, vectors = as_operator(A), bool(vectors)
+    A, B, vectors = as_operator(A), entries.second_matrix(B, M), bool(vectors)
     subset = Subset.checked(index, interval, require_square(A.shape, "eigh"))
     if isinstance(A, Cyclic) and B is None and (method == "bisection" or method not in METHODS):
         from decomp.structured.periodic_eigen import periodic_pairs
@@ -104,12 +113,12 @@ def eigh(
     call("hegst", 1, "L", len(a), a, L)
     require_finite(a, "A relative to B")
     values, V = _standard(a, method, vectors, subset)
-    if vectors:
+    if V is not None:
         V = substitute(L, V, lower=True, adjoint=True)
     return Eigenpairs(values, V, method, True, b)
 
 
-def eigh_update(pairs: Any, v: Any, *, weight: float = 1.0) -> Eigenpairs:
+def eigh_update(pairs: Eigenpairs, v: VectorLike, *, weight: float = 1.0) -> Eigenpairs:
     """The eigenpairs of ``A + weight * v vᴴ``, from all those of a Hermitian A.
 
     Use it in place of a new `eigh`: the values take O(n²) time, and the vectors one matrix

@@ -1,8 +1,7 @@
 """Eigenvectors for chosen eigenvalues, by inverse iteration on the reduced matrix."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from decomp.dense import entries
 from decomp.dense.lapack import WORK, call, eigenvalue_arrays, integers, joined
@@ -12,6 +11,7 @@ from decomp.dense.reduce.tridiagonal import unitary_tridiagonal
 from decomp.dense.spectral.eigenpairs import Eigenpairs
 from operators.core.checks import as_numbers, require_finite, require_square
 from operators.forms.convert import as_operator
+from operators.types import MatrixLike
 
 _FAILED = "inverse iteration did not converge; use decomp.eig, or decomp.schur with select="
 
@@ -74,7 +74,7 @@ def _general(a: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return spectrum[positions], (X.real if real else X) / entries.column_norms(X)
 
 
-def eigenvectors(A: Any, values: Any) -> Eigenpairs:
+def eigenvectors(A: MatrixLike, values: ArrayLike) -> Eigenpairs:
     """The eigenpairs nearest to the given values, with each vector found by inverse iteration.
 
     Use it for the vectors of a few eigenvalues that you know, roughly or exactly. After one

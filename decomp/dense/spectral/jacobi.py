@@ -4,7 +4,7 @@ The tests for a negligible entry are relative, as Demmel and Veselić (1992) req
 """
 
 import math
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _SWEEPS = 60
 
 
 @strict_kernel
-def _diagonalizing(half_gap: float, coupling: Any) -> tuple[float, Any, float]:
+def _diagonalizing(half_gap: float, coupling: complex) -> tuple[float, complex, float]:
     """The smaller rotation that diagonalizes ``[[d, b], [b̄, d + 2 half_gap]]``, and its tangent."""
     size = np.float64(abs(coupling))
     tangent = math.copysign(size / (abs(half_gap) + math.hypot(half_gap, size)), half_gap)
@@ -26,6 +26,7 @@ def _diagonalizing(half_gap: float, coupling: Any) -> tuple[float, Any, float]:
 
 @strict_kernel
 def _two_sided_sweep(a: Array, rows: Array, eps: float) -> int:
+    """Rotate away each off-diagonal entry in turn, also in `rows`, and count the rotations."""
     rotations = 0
     for p in range(len(a) - 1):
         for q in range(p + 1, len(a)):
@@ -47,7 +48,8 @@ def _two_sided_sweep(a: Array, rows: Array, eps: float) -> int:
 
 
 @kernel
-def _cosine(x: Array, y: Array, x_norm: float, y_norm: float) -> Any:
+def _cosine(x: Array, y: Array, x_norm: float, y_norm: float) -> complex:
+    """The inner product of x and y over their norms, with no overflow."""
     x_scale, y_scale = 1 / x_norm, 1 / y_norm
     total = x[0] * 0.0
     for k in span(0, len(x)):
@@ -57,6 +59,7 @@ def _cosine(x: Array, y: Array, x_norm: float, y_norm: float) -> Any:
 
 @strict_kernel
 def _norm(x: Array, estimate: float) -> float:
+    """The 2-norm, with the squares taken relative to an estimate of it."""
     scale, total = 1 / estimate, 0.0
     for k in span(0, len(x)):
         total += abs2(x[k] * scale)
@@ -65,6 +68,7 @@ def _norm(x: Array, estimate: float) -> float:
 
 @strict_kernel
 def _one_sided_sweep(a: Array, rows: Array, norms: Array, eps: float, tiny: float) -> int:
+    """Make each pair of rows of `a` orthogonal in turn, and count the rotations."""
     rotations = 0
     for p in range(len(a) - 1):
         for q in range(p + 1, len(a)):
@@ -80,7 +84,7 @@ def _one_sided_sweep(a: Array, rows: Array, norms: Array, eps: float, tiny: floa
     return rotations
 
 
-def _until_quiet(sweep: Any, *arguments: Any) -> None:
+def _sweep_until_done(sweep: Callable[..., int], *arguments: Array | float) -> None:
     if not any(sweep(*arguments) == 0 for _ in range(_SWEEPS)):
         raise np.linalg.LinAlgError(f"Jacobi's iteration did not settle in {_SWEEPS} sweeps")
 
@@ -90,7 +94,7 @@ def diagonalize(a: Array, vectors: bool) -> tuple[Array, Array]:
     below = np.tril(a, -1)
     a = np.ascontiguousarray(below + below.conj().T + np.diag(a.diagonal().real))
     rows = np.eye(len(a), len(a) if vectors else 0, dtype=a.dtype)
-    _until_quiet(_two_sided_sweep, a, rows, float(np.finfo(a.dtype).eps))
+    _sweep_until_done(_two_sided_sweep, a, rows, float(np.finfo(a.dtype).eps))
     order = np.argsort(a.diagonal().real, kind="stable")
     return a.diagonal().real[order], rows[order].conj().T
 
@@ -102,5 +106,5 @@ def orthogonalize_rows(a: Array, norms: Array) -> Array:
     """
     rows, limits = np.eye(len(a), dtype=a.dtype), np.finfo(a.dtype)
     eps = float(limits.eps) * (1 + len(a) ** 0.5)
-    _until_quiet(_one_sided_sweep, a, rows, norms, eps, float(limits.tiny / limits.eps))
+    _sweep_until_done(_one_sided_sweep, a, rows, norms, eps, float(limits.tiny / limits.eps))
     return rows

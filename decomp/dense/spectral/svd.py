@@ -1,6 +1,7 @@
 """The singular value decomposition."""
 
 import functools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from operators.errors import AccuracyWarning, warn
 from operators.forms.convert import as_operator
 from operators.forms.diagonal import Diagonal
 from operators.forms.full import Full
+from operators.types import MatrixLike
 
 METHODS = ("divide_and_conquer", "qr", "jacobi", "bisection")
 
@@ -69,6 +71,11 @@ class SVD(RankRevealing, kind="dense.svd"):
             raise ValueError("this needs the singular vectors; call svd with vectors=True")
         return self._u, self._v
 
+    def __iter__(self) -> Iterator[Any]:
+        if not self._vectors:
+            return iter((None, self.values, None))
+        return iter((self._u, self.values, self._v.conj().T))
+
     @functools.cached_property
     def U(self) -> Form:
         """The left singular vectors."""
@@ -92,7 +99,7 @@ class SVD(RankRevealing, kind="dense.svd"):
         return len(self.values) * (1 + self._vectors * sum(self.shape))
 
     @functools.cached_property
-    def _truer_rank(self) -> QLZ | None:
+    def _scaled_factors(self) -> QLZ | None:
         """Factors of a higher rank, if values were cut off only because of the scaling."""
         whole = self._rtol is None and len(self.values) == min(self.shape)
         if whole and self.rank < len(self.values) and self._sizes.uneven:
@@ -104,11 +111,11 @@ class SVD(RankRevealing, kind="dense.svd"):
         return None
 
     def _solve(self, B: np.ndarray, adjoint: bool) -> np.ndarray:
-        if self._truer_rank is not None:
+        if self._scaled_factors is not None:
             warn(
                 f"this solve keeps {self.rank} singular values, but the matrix has rank "
-                f"{self._truer_rank.rank} once its rows and columns are scaled; use decomp.lstsq, "
-                "or give rtol= if the truncation is meant",
+                f"{self._scaled_factors.rank} once its rows and columns are scaled; use "
+                "decomp.lstsq, or give rtol= if the truncation is meant",
                 AccuracyWarning,
             )
         first, last = self.vectors[::-1] if adjoint else self.vectors
@@ -133,7 +140,7 @@ class SVD(RankRevealing, kind="dense.svd"):
 
 
 def svd(
-    A: Any,
+    A: MatrixLike,
     *,
     method: str | None = None,
     vectors: bool = True,
@@ -168,7 +175,7 @@ def svd(
     Factorization
         With descending `values`, the pair of arrays `vectors`, the operators `U`, `S` and `V`,
         `rank` and `null_space`. For a subset, `chain` and `solve` are those of the truncated
-        matrix.
+        matrix. It unpacks as ``u, s, vh``, like the result of `krylov.svds`.
 
     Examples
     --------

@@ -100,3 +100,31 @@ def test_an_unknown_method_is_refused_with_the_list(name):
 def test_a_rectangle_is_refused(name):
     with pytest.raises(ValueError, match="square"):
         getattr(decomp, name)(np.ones((2, 3)))
+
+
+def test_spectral_results_unpack():
+    rng = np.random.default_rng(0)
+    a = rng.standard_normal((5, 5)) + 1j * rng.standard_normal((5, 5))
+    for function, matrix in ((decomp.eigh, a + a.conj().T), (decomp.eig, a)):
+        w, v = function(matrix)
+        np.testing.assert_allclose(matrix @ v, v * w, atol=1e-13)
+        assert tuple(function(matrix, vectors=False))[1] is None
+    u, s, vh = decomp.svd(a[:3])
+    np.testing.assert_allclose(u * s @ vh, a[:3], atol=1e-13)
+    u, values, vh = decomp.svd(a[:3], vectors=False)
+    assert u is vh is None
+    np.testing.assert_allclose(values, s)
+
+
+def test_the_second_matrix_of_a_pencil_has_two_names():
+    A, M = np.diag([2.0, 12]), np.diag([2.0, 4])
+    for function in (decomp.eigh, decomp.eig, decomp.qz):
+        np.testing.assert_allclose(np.sort(function(A, M=M).values), [1, 3])
+        with pytest.raises(TypeError, match="only one"):
+            function(A, M, M=M)
+    for function in (decomp.hessenberg_triangular, decomp.tridiagonal_signs):
+        np.testing.assert_allclose(function(A, M=M).chain("B").toarray(), M, atol=1e-14)
+        with pytest.raises(TypeError, match="second matrix"):
+            function(A)
+    assert decomp.eigenvalue_count(A, M=M, interval=(0, 4)) == 2
+    np.testing.assert_allclose(decomp.eigenvalue_bounds(A, M=M, index=(1, 1)), 3, rtol=2e-3)

@@ -2,7 +2,6 @@
 
 import functools
 import math
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,9 +15,10 @@ from operators.core.checks import as_tolerance, require_square
 from operators.errors import NoEntriesError, NotPositiveDefiniteError
 from operators.forms.convert import as_csr, as_operator
 from operators.forms.full import Full
+from operators.types import MatrixLike
 
 
-def _stored(A: Any, name: str) -> Any:
+def _stored(A: MatrixLike, name: str) -> np.ndarray | sp.csr_array:
     """The entries, in a sparse array unless they are dense already or must be computed."""
     form = as_operator(A, name=name)
     try:
@@ -29,14 +29,14 @@ def _stored(A: Any, name: str) -> Any:
     return entries.dense_copy(form, "an assembled sparse matrix, or krylov.eigsh", 5, name)
 
 
-def _inertia(matrix: Any) -> Inertia:
+def _inertia(matrix: np.ndarray | sp.sparray) -> Inertia:
     return ldl(matrix, hermitian=True).inertia
 
 
 class _Pencil:
     """A Hermitian A and a definite B, which counts its eigenvalues up to a point."""
 
-    def __init__(self, A: Any, B: Any, who: str) -> None:
+    def __init__(self, A: MatrixLike, B: MatrixLike | None, who: str) -> None:
         self.a = _stored(A, "A")
         self.n = require_square(self.a.shape, who)
         self.b = sp.eye_array(self.n, dtype=self.a.dtype) if B is None else _stored(B, "B")
@@ -56,7 +56,13 @@ class _Pencil:
         return self.n - _inertia(self.a - point * self.b).positive
 
 
-def eigenvalue_count(A: Any, B: Any = None, *, interval: tuple[float, float]) -> int:
+def eigenvalue_count(
+    A: MatrixLike,
+    B: MatrixLike | None = None,
+    *,
+    interval: tuple[float, float],
+    M: MatrixLike | None = None,
+) -> int:
     """The number of eigenvalues of a Hermitian matrix or definite pencil in an interval.
 
     Use it to choose k for `krylov.eigsh`, or to prove that none was missed. It costs one `ldl`
@@ -66,6 +72,8 @@ def eigenvalue_count(A: Any, B: Any = None, *, interval: tuple[float, float]) ->
     ----------
     A : Hermitian operator
     B : positive definite operator, optional
+    M : operator, optional
+        Another name for B, as in `krylov.eigsh`.
     interval : (low, high)
         Count the values with ``low < value <= high``. Either end may be infinite. A value
         within rounding of an end may fall on either side.
@@ -77,12 +85,17 @@ def eigenvalue_count(A: Any, B: Any = None, *, interval: tuple[float, float]) ->
     1
     """
     low, high = as_interval(interval)
-    pencil = _Pencil(A, B, "eigenvalue_count")
+    pencil = _Pencil(A, entries.second_matrix(B, M), "eigenvalue_count")
     return max(0, pencil.count(high) - pencil.count(low))
 
 
 def eigenvalue_bounds(
-    A: Any, B: Any = None, *, index: tuple[int, int], rtol: float = 1e-3
+    A: MatrixLike,
+    B: MatrixLike | None = None,
+    *,
+    index: tuple[int, int],
+    rtol: float = 1e-3,
+    M: MatrixLike | None = None,
 ) -> tuple[float, float]:
     """An interval ``(low, high]`` that holds the eigenvalues at the given positions.
 
@@ -91,7 +104,7 @@ def eigenvalue_bounds(
 
     Parameters
     ----------
-    A, B
+    A, B, M
         As for `eigenvalue_count`.
     index : (first, last)
         Both included. Position 0 has the lowest value.
@@ -106,7 +119,10 @@ def eigenvalue_bounds(
     >>> 2.99 < low < 3 <= high < 3.01
     True
     """
-    rtol, pencil = as_tolerance(rtol, "rtol"), _Pencil(A, B, "eigenvalue_bounds")
+    rtol, pencil = (
+        as_tolerance(rtol, "rtol"),
+        _Pencil(A, entries.second_matrix(B, M), "eigenvalue_bounds"),
+    )
     first, last = as_index(index, pencil.n)
     size = float(abs(pencil.a).max()) / entries.largest(pencil.b.diagonal()) or 1.0
     # A penalty must not set the resolution for the eigenvalues of the other rows.
