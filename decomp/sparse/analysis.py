@@ -3,31 +3,37 @@
 from __future__ import annotations
 
 import functools
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from decomp import pickling
+from decomp.sparse.fronts.job import Lines
+from decomp.sparse.fronts.multifrontal import Forest
+from decomp.sparse.fronts.schedule import peak_entries, trapezoids
 from decomp.sparse.ordering import (
     block_triangular_order,
     cholesky_flops,
     choose_order,
     order_in_pairs,
 )
+from decomp.sparse.qr.staircase import Staircase, plan_staircase
 from decomp.sparse.scaling import forced_pairs, needs_matching, pattern_symmetry
-from decomp.sparse.schedule import peak_entries, trapezoids
-from decomp.sparse.staircase import Staircase, plan_staircase
-from decomp.sparse.symbolic import Layout, Supernodes, find_supernodes, lay_out
+from decomp.sparse.symbolic import Supernodes, find_supernodes, front_rows
 from operators.core.checks import require_choice, require_square
 from operators.forms.csr import CSR
 from operators.runtime.memory import require_memory
+from operators.types import Array, MatrixLike
 from reorder.elimination import Elimination
-from reorder.graph import adjacency, inverse_order
+from reorder.graph import Graph, adjacency, inverse_order
 from reorder.weighted_matching import matching
 
 BLOCK_TRIANGULAR = "block_triangular"
 """The ordering of an LU analysis that has no tree, and whose counts are of the rows of L + U."""
+
+Ordering: TypeAlias = "str | ArrayLike | Analysis | None"
 
 _WEIGHTS = {"cholesky": 1, "ldl": 1, "lu": 2, "qr": 8}
 _ADVICE = "use an iterative method, as krylov.solve does, or lsmr for least squares"
@@ -54,7 +60,7 @@ class Analysis:
         The peak, in bytes, of the factors and the work space.
     """
 
-    def __init__(self, A: CSR, kind: str, ordering: Any) -> None:
+    def __init__(self, A: CSR, kind: str, ordering: str | ArrayLike | None) -> None:
         self.shape, self.kind, self._dtype = A.shape, kind, A.dtype
         self._indptr, self._indices = A.indptr, A.indices
         self._matched_rows = self._column_scale = None
@@ -68,7 +74,7 @@ class Analysis:
         if unsymmetric and (found := block_triangular_order(A)):
             self.ordering, (self.order, self._counts) = BLOCK_TRIANGULAR, found
             return
-        graph = adjacency(A, kind)
+        graph = vars(self)["_graph"] = adjacency(A, kind)
         if kind == "ldl" and ordering is None and len((pairs := forced_pairs(A))[0]):
             self.ordering, tree = order_in_pairs(graph, *pairs)
         else:
@@ -89,14 +95,54 @@ class Analysis:
         return order if self._matched_rows is None else self._matched_rows[order]
 
     @functools.cached_property
-    def _layout(self) -> Layout:
-        nodes = self._supernodes
-        rows = np.repeat(inverse_order(self._row_order).astype(np.int32), np.diff(self._indptr))
-        return lay_out(nodes, rows, inverse_order(nodes.order).astype(np.int32)[self._indices])
+    def _graph(self) -> Graph:
+        """The graph that was ordered. It is as large as A, so it is dropped after its one use."""
+        shape = len(self._indptr) - 1, len(self.order)
+        A = CSR._trusted(
+            np.ones(len(self._indices), np.float32), self._indices, self._indptr, shape
+        )
+        if self.kind == "qr":
+            return adjacency(_normal_pattern(A))
+        return adjacency(A if self._matched_rows is None else A._view()[self._matched_rows])
+
+    def _front_rows(self) -> Array:
+        rows = front_rows(self._supernodes, self._graph)
+        vars(self).pop("_graph", None)
+        return rows
+
+    @functools.cached_property
+    def _forest(self) -> Forest:
+        return Forest.of(self._supernodes, self._front_rows())
 
     @functools.cached_property
     def _staircase(self) -> Staircase:
-        return plan_staircase(self._supernodes, self._indptr, self._indices)
+        return plan_staircase(self._supernodes, self._front_rows(), self._indptr, self._indices)
+
+    @functools.cached_property
+    def _positions(self) -> tuple[Array, Array]:
+        """The variable of each row, and of each column."""
+        columns = inverse_order(self._supernodes.order).astype(np.int32)
+        if self._matched_rows is None:
+            return columns, columns
+        return inverse_order(self._row_order).astype(np.int32), columns
+
+    @functools.cached_property
+    def _by_columns(self) -> sp.csc_array:
+        """The pattern by columns, with each entry's index in the rows."""
+        numbers = np.arange(len(self._indices), dtype=self._indptr.dtype)
+        return sp.csr_array((numbers, self._indices, self._indptr), shape=self.shape).tocsc()
+
+    def _lines(self, A: CSR, symmetric: bool) -> tuple[Lines, Lines]:
+        """The rows and the columns of a matrix with this pattern, as the fronts read them."""
+        row_order, order = (
+            np.asarray(o, np.intp) for o in (self._row_order, self._supernodes.order)
+        )
+        rows = Lines(A.indptr, A.indices, A.data, row_order, self._positions[1])
+        if symmetric:
+            return rows, rows
+        T, index = self._by_columns, A.indptr.dtype
+        pattern = T.indptr.astype(index, copy=False), T.indices.astype(index, copy=False)
+        return rows, Lines(*pattern, A.data.take(T.data), order, self._positions[0])
 
     @property
     def _is_very_sparse(self) -> bool:
@@ -123,13 +169,16 @@ class Analysis:
 
     def _memory(self, kind: str, dtype: np.dtype) -> int:
         size = dtype.itemsize
-        matrix = len(self._indices) * (3 * size + 20) + 100 * max(self.shape)
+        matrix = len(self._indices) * ((2 * size + 12) if kind == "lu" else (size + 8)) + 100 * max(
+            self.shape
+        )
         if self.ordering == BLOCK_TRIANGULAR:
             return 3 * (size + 4) * self.nnz + matrix
         nodes = self._supernodes
         indices = 12 * int(nodes.heights.sum())
         if kind != "qr":
             return size * peak_entries(nodes, kind != "lu") + indices + matrix
+        matrix += len(self._indices) * (2 * size + 32)
         triangle = int(trapezoids(nodes.heights, np.diff(nodes.first)).sum())
         plan = self._staircase
         work = 3 * plan.front  # a front, the spare room in Q, and the blocks that wait
@@ -145,9 +194,10 @@ class Analysis:
             return False
         if kind != "lu" and (self._matched_rows is not None or self.ordering == BLOCK_TRIANGULAR):
             return False
-        return np.array_equal(A.indptr, self._indptr) and np.array_equal(A.indices, self._indices)
+        pairs = (A.indptr, self._indptr), (A.indices, self._indices)
+        return all(new is old or np.array_equal(new, old) for new, old in pairs)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return pickling.restore, (pickling.FORMAT, pickling.flatten(self))
 
     def __repr__(self) -> str:
@@ -172,7 +222,7 @@ def _normal_pattern(A: CSR) -> sp.csr_array:
     return pattern.T @ pattern
 
 
-def analysis_for(A: CSR, kind: str, ordering: Any) -> Analysis:
+def analysis_for(A: CSR, kind: str, ordering: Ordering) -> Analysis:
     """`ordering` itself if it is an analysis of this pattern, and otherwise a new analysis."""
     if not isinstance(ordering, Analysis):
         return Analysis(A, kind, ordering)
@@ -185,7 +235,7 @@ def analysis_for(A: CSR, kind: str, ordering: Any) -> Analysis:
     return Analysis(A, kind, renewed.get(name, name))
 
 
-def analyze(A: Any, kind: str = "cholesky", *, ordering: Any = None) -> Analysis:
+def analyze(A: MatrixLike, kind: str = "cholesky", *, ordering: Ordering = None) -> Analysis:
     """Order a sparse matrix and predict the cost of factoring it, without doing so.
 
     Use it to decide between a direct and an iterative method, or to share one analysis among

@@ -1,21 +1,23 @@
 """What the sparse factorizations share."""
 
-from typing import Any
-
 import numpy as np
 
 from decomp.factorization import Factorization
-from decomp.sparse.analysis import Analysis, analysis_for
+from decomp.sparse.analysis import Analysis, Ordering, analysis_for
+from decomp.sparse.triangles.substitution import Sweep, substitute
 from operators.core.checks import require_square
 from operators.core.form import Form
 from operators.forms.csr import CSR
+from operators.types import Array
 
 
 class SparseFactorization(Factorization):
     """A factorization of compressed rows, which keeps the analysis of their pattern."""
 
-    def __init__(self, A: Form, ordering: Any) -> None:
-        self._analysis = ordering
+    _progress = False
+
+    def __init__(self, A: Form, ordering: Ordering, progress: bool = False) -> None:
+        self._analysis, self._progress = ordering, progress
         super().__init__(A)
 
     def _own(self, A: Form) -> Form:
@@ -24,20 +26,23 @@ class SparseFactorization(Factorization):
     def _analyse(self, A: CSR, kind: str) -> Analysis:
         if kind != "qr":
             require_square(A.shape, kind)
-        self._analysis = analysis_for(A, kind, self._analysis)
-        self._analysis._require_room(kind, A.dtype)
-        return self._analysis
+        analysis = self._analysis = analysis_for(A, kind, self._analysis)
+        analysis._require_room(kind, A.dtype)
+        return analysis
 
 
-def gather(B: np.ndarray, order: np.ndarray) -> np.ndarray:
-    """``B[order]`` in C order."""
-    return np.ascontiguousarray(B.take(order, axis=0))
+class TriangularFactors(SparseFactorization):
+    """A factorization that solves by one sweep forward and one back."""
 
+    def _sweeps(self, adjoint: bool) -> tuple[Sweep, Sweep]:
+        raise NotImplementedError
 
-def scatter(X: np.ndarray, order: np.ndarray, out: np.ndarray) -> np.ndarray:
-    """The inverse of `gather`."""
-    if X.shape[1] == 1:
-        out[:, 0][order] = X[:, 0]  # several times as fast as indexing rows
-    else:
-        out[order] = X
-    return out
+    def _solve(self, B: Array, adjoint: bool) -> Array:
+        return substitute(*self._sweeps(adjoint), B)
+
+    def _substitute(self, B: Array, adjoint: bool) -> Array:
+        # The sweeps leave B alone, and work in its precision.
+        dtype = np.promote_types(self.dtype, B.dtype)
+        if B.size and dtype.kind == self.dtype.kind:
+            return self._solve(B.astype(dtype, copy=False), adjoint)
+        return super()._substitute(B, adjoint)

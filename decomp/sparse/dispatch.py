@@ -1,48 +1,53 @@
 """The sparse algorithms behind the front doors of `decomp`."""
 
-from typing import Any
-
 import numpy as np
 
 from decomp.results import LeastSquares
+from decomp.sparse.analysis import Ordering
 from decomp.sparse.least_squares import SparseQR
 from decomp.sparse.symmetric import SparseCholesky, SparseLDL
 from decomp.sparse.unsymmetric import SparseLU
 from operators.core.checks import as_tolerance, as_vectors, require_choice
 from operators.core.form import Form
 from operators.forms.convert import as_csr
+from operators.types import VectorLike
 
 
 def _require_method(method: str | None, *choices: str) -> None:
     require_choice(method, (None, *choices), "method, for a sparse matrix,")
 
 
-def cholesky(A: Form, *, method: str | None = None, ordering: Any = None) -> SparseCholesky:
+def cholesky(A: Form, *, method: str | None = None, ordering: Ordering = None) -> SparseCholesky:
     _require_method(method, "multifrontal", "simplicial")
     return SparseCholesky(A, method, ordering)
 
 
 def ldl(
-    A: Form, *, method: str | None = None, ordering: Any = None, hermitian: bool | None = None
+    A: Form, *, method: str | None = None, ordering: Ordering = None, hermitian: bool | None = None
 ) -> SparseLDL:
     _require_method(method, "multifrontal")
     return SparseLDL(A, ordering, None if hermitian is None else bool(hermitian))
 
 
-def lu(A: Form, *, method: str | None = None, ordering: Any = None) -> SparseLU:
+def lu(A: Form, *, method: str | None = None, ordering: Ordering = None) -> SparseLU:
     _require_method(method, "multifrontal", "superlu")
     return SparseLU(A, method, ordering)
 
 
 def qr(
-    A: Form, *, method: str | None = None, ordering: Any = None, rtol: float | None = None
+    A: Form, *, method: str | None = None, ordering: Ordering = None, rtol: float | None = None
 ) -> SparseQR:
     _require_method(method, "multifrontal")
     return SparseQR(A, ordering, None if rtol is None else as_tolerance(rtol, "rtol"))
 
 
 def lstsq(
-    A: Form, b: Any, *, method: str | None = None, ordering: Any = None, rtol: float | None = None
+    A: Form,
+    b: VectorLike,
+    *,
+    method: str | None = None,
+    ordering: Ordering = None,
+    rtol: float | None = None,
 ) -> LeastSquares:
     b = as_vectors(b, A.shape[0], "b")
     if np.finfo(b.dtype).eps < np.finfo(A.dtype).eps:  # nothing would refine away the difference

@@ -1,14 +1,15 @@
 """Sparse QR, and shortest least-squares solutions for any shape and rank."""
 
 import functools
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from decomp.factorization import Solving
 from decomp.results import LogDeterminant, log_product, permutation_sign
+from decomp.sparse.analysis import Ordering
 from decomp.sparse.base import SparseFactorization
+from decomp.sparse.qr.reflections import ThinQ
 from decomp.sparse.rank import (
     column_norms,
     is_uneven,
@@ -18,7 +19,6 @@ from decomp.sparse.rank import (
     reveal_rank,
     with_known_rank,
 )
-from decomp.sparse.reflections import ThinQ
 from decomp.sparse.scaling import inverse_power
 from operators.algebra.chain import Chain
 from operators.core.form import Form
@@ -47,9 +47,11 @@ class SparseQR(SparseFactorization, kind="sparse.qr"):
         As many rows as the rank.
     """
 
-    def __init__(self, A: Form, ordering: Any, rtol: float | None) -> None:
+    def __init__(
+        self, A: Form, ordering: Ordering, rtol: float | None, progress: bool = False
+    ) -> None:
         self._rtol = rtol
-        super().__init__(A, ordering)
+        super().__init__(A, ordering, progress)
 
     @property
     def _wide(self) -> bool:
@@ -69,10 +71,12 @@ class SparseQR(SparseFactorization, kind="sparse.qr"):
         scale = np.ones(tall.shape[1], data.real.dtype)
         if self._rtol is None:
             scale = inverse_power(column_norms(tall, balanced), A.dtype)
-        found = reveal_rank(tall, balanced * scale[tall.indices], analysis, rtol)
+        found = reveal_rank(tall, balanced * scale[tall.indices], analysis, rtol, self._progress)
         if balanced is not data:
             scale = inverse_power(column_norms(tall, data), A.dtype)
-            found = with_known_rank(found, data * scale[tall.indices], tall.shape[0])
+            found = with_known_rank(
+                found, data * scale[tall.indices], tall.shape[0], self._progress
+            )
         self._reflections, R, analysis, self._uncertain = found
         self.order, self.rank = analysis._supernodes.order, R.shape[0]
         scale = scale[self.order]

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.linalg
 
 from decomp.sparse.analysis import Analysis
-from decomp.sparse.reflections import Reflections
-from decomp.sparse.staircase import factor_qr
+from decomp.sparse.qr.elimination import factor_qr
+from decomp.sparse.qr.reflections import Reflections
 from operators.core.form import Form
 from operators.forms.csr import CSR
 from operators.forms.substitution import Substitution
@@ -70,7 +70,7 @@ def _dependent_columns(R: CSR, tolerance: float, most: int) -> Array:
     return leading_columns(R)[chosen]
 
 
-def reveal_rank(A: CSR, data: Array, analysis: Analysis, rtol: float) -> Revealed:
+def reveal_rank(A: CSR, data: Array, analysis: Analysis, rtol: float, progress: bool) -> Revealed:
     """Factor the tall matrix with the pattern of `A` and the entries `data`."""
     tolerance = rtol * float(column_norms(A, data).max(initial=0))
     tolerances = np.full(A.shape[1], tolerance)
@@ -78,7 +78,7 @@ def reveal_rank(A: CSR, data: Array, analysis: Analysis, rtol: float) -> Reveale
     last = np.empty(0, np.intp)
     for attempt in range(1, _ROUNDS + 1):
         nodes = analysis._supernodes
-        reflections, R = factor_qr(nodes, analysis._staircase, data, A.shape[0], tolerances)
+        reflections, R = factor_qr(analysis._staircase, data, A.shape[0], tolerances, progress)
         hidden = last[:0]
         if R.shape[0] and tolerance:
             hidden = nodes.order[_dependent_columns(R, tolerance, 3 ** (attempt - 1))]
@@ -90,12 +90,12 @@ def reveal_rank(A: CSR, data: Array, analysis: Analysis, rtol: float) -> Reveale
     return Revealed(reflections, R, analysis, bool(hidden.size))
 
 
-def with_known_rank(found: Revealed, data: Array, height: int) -> Revealed:
+def with_known_rank(found: Revealed, data: Array, height: int, progress: bool) -> Revealed:
     """Factor other entries, keeping the columns that were `found` to be independent."""
     tolerances = np.full(found.R.shape[1], np.inf)
     tolerances[leading_columns(found.R)] = 0
     analysis = found.analysis
-    reflections, R = factor_qr(analysis._supernodes, analysis._staircase, data, height, tolerances)
+    reflections, R = factor_qr(analysis._staircase, data, height, tolerances, progress)
     return Revealed(reflections, R, analysis, found.uncertain or R.shape != found.R.shape)
 
 

@@ -1,10 +1,14 @@
 """What the values say before elimination: scalings that round nothing, and likely pivots."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from decomp.sparse.pivoting import THRESHOLD
+from decomp.sparse.fronts.pivoting import THRESHOLD
+from decomp.sparse.triangles.panels import ranges
 from operators.forms.csr import CSR
-from operators.runtime.jit import kernel, span
+from operators.runtime.jit import kernel, scalar_kernel, span
+from operators.runtime.threads import Parallel
 from operators.types import Array
 
 
@@ -14,20 +18,35 @@ def rounding_level(n: int, dtype: np.dtype) -> float:
     return eps * min(n, eps**-0.2)
 
 
-def row_maxima(A: CSR, sizes: Array) -> Array:
-    """The largest in each row of `sizes`, which stand beside the entries of `A`."""
-    maxima = np.empty(A.shape[0])
-    _row_maxima(A.indptr, sizes.astype(float, copy=False), maxima)
-    return maxima
+class RowSizes(NamedTuple):
+    """Of each row's entries, measured as |re| + |im|."""
+
+    largest: Array
+    total: Array
+    diagonal: Array
 
 
-@kernel
-def _row_maxima(indptr: Array, sizes: Array, maxima: Array) -> None:
-    for i in range(len(maxima)):
-        largest = 0.0
-        for e in span(indptr[i], indptr[i + 1]):
-            largest = max(largest, sizes[e])
-        maxima[i] = largest
+def row_sizes(A: CSR, column_scale: Array | None = None) -> RowSizes:
+    """The sizes of the rows of a square matrix, once its columns are scaled."""
+    sizes = np.empty((3, A.shape[0]))
+    scale = np.ones(A.shape[1]) if column_scale is None else column_scale
+    _measure_rows.chunked(A.shape[0], 4 * A._grain, A.indptr, A.indices, A.data, scale, sizes)
+    return RowSizes(*sizes)
+
+
+@Parallel
+@scalar_kernel
+def _measure_rows(
+    start: int, stop: int, indptr: Array, indices: Array, data: Array, scale: Array, sizes: Array
+) -> None:
+    for i in span(start, stop):
+        largest = total = diagonal = 0.0
+        for e in span(indptr[i], indptr[i + np.uintp(1)]):
+            j = np.uintp(indices[e])
+            size = abs(data[e].real) * scale[j] + abs(data[e].imag) * scale[j]
+            largest, total = max(largest, size), total + size
+            diagonal = size if j == i else diagonal
+        sizes[0, i], sizes[1, i], sizes[2, i] = largest, total, diagonal
 
 
 def inverse_power(sizes: Array, dtype: np.dtype) -> Array:
@@ -37,24 +56,27 @@ def inverse_power(sizes: Array, dtype: np.dtype) -> Array:
     return np.ldexp(info.dtype.type(1), exponents)
 
 
-def row_scaling(A: CSR, column_scale: Array | None) -> Array:
-    """Factors that give every row a largest entry near 1, once the columns are scaled."""
-    sizes = np.abs(A.data)
-    if column_scale is not None:
-        sizes = sizes * (column_scale / column_scale.max())[A.indices]
-    return inverse_power(row_maxima(A, sizes), A.dtype)
+def row_scaling(sizes: RowSizes, dtype: np.dtype) -> Array:
+    """Factors that give every row a sum near 1.
+
+    By its largest entry a dense row would outweigh the others as it gathers their updates, and
+    every pivot would be delayed until that row could take it.
+    """
+    return inverse_power(np.minimum(sizes.total, np.finfo(float).max), dtype)
 
 
-def symmetric_scaling(A: CSR, data: Array) -> tuple[Array, Array]:
-    """Factors s, and entries sᵢ·aᵢⱼ·sⱼ whose largest in each row is near 1 (Ruiz, 2001)."""
-    scale = np.ones(A.shape[0], data.real.dtype)
-    for _ in range(8):
-        step = inverse_power(np.sqrt(row_maxima(A, np.abs(data))), A.dtype)
+def symmetric_scaling(A: CSR) -> tuple[float, Array]:
+    """A unit u and factors s such that each row's largest u·sᵢ·aᵢⱼ·sⱼ is near 1 (Ruiz, 2001)."""
+    largest = np.minimum(row_sizes(A).largest, np.finfo(float).max)
+    unit = float(inverse_power(largest.max(initial=0), A.dtype))
+    scale, largest = np.ones(A.shape[0]), largest * unit
+    for _ in range(12):
+        step = inverse_power(np.sqrt(largest), A.dtype)
         if (step == 1).all():
             break
         scale *= step
-        data = data * np.repeat(step, np.diff(A.indptr)) * step[A.indices]
-    return scale, data
+        largest = row_sizes(A, unit * scale).largest * scale
+    return unit, scale
 
 
 def pattern_symmetry(A: CSR) -> float:
@@ -65,6 +87,7 @@ def pattern_symmetry(A: CSR) -> float:
 
 @kernel
 def _count_mirrored(indptr: Array, indices: Array, cursor: Array) -> tuple[int, int]:
+    """Count the entries off the diagonal, and those of them that have a mirror image."""
     off_diagonal = mirrored = 0
     for i in range(len(indptr) - 1):
         for e in span(indptr[i], indptr[i + 1]):
@@ -81,7 +104,8 @@ def needs_matching(A: CSR) -> bool:
 
     That would spoil a symmetric pattern, where it is cheaper to delay a minority of pivots.
     """
-    weak = int((np.abs(A.diagonal()) <= 0.01 * row_maxima(A, np.abs(A.data))).sum())
+    sizes = row_sizes(A)
+    weak = int(np.count_nonzero(sizes.diagonal <= 0.01 * sizes.largest))
     return weak > 0 and (weak > A.shape[0] / 2 or pattern_symmetry(A) < 0.5)
 
 
@@ -90,11 +114,13 @@ def forced_pairs(A: CSR) -> tuple[Array, Array]:
 
     They make good pivots only together, so an ordering that parts them delays both.
     """
-    sizes, lengths = np.abs(A.data), np.diff(A.indptr)
-    maxima = row_maxima(A, sizes)
-    weak = np.abs(A.diagonal()) <= THRESHOLD * maxima
-    large = np.flatnonzero(sizes > np.repeat(np.where(weak, maxima / 2, np.inf), lengths))
-    rows = np.searchsorted(A.indptr, large, side="right") - 1
+    sizes = row_sizes(A)
+    weak = np.flatnonzero(sizes.diagonal <= THRESHOLD * sizes.largest)
+    lengths = np.diff(A.indptr)[weak]
+    rows, entries = np.repeat(weak, lengths), ranges(A.indptr[weak], lengths)
+    values = A.data[entries]
+    large = np.abs(values.real) + np.abs(values.imag) > sizes.largest[rows] / 2
+    rows, large = rows[large], entries[large]
     alone = np.bincount(rows)[rows] == 1
     rows, columns = rows[alone], A.indices[large[alone]]
     partner = np.full(A.shape[0], -1)

@@ -1,50 +1,52 @@
 """Cholesky one row at a time, for factors too sparse to gain from dense blocks."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from decomp.sparse.multifrontal import Breakdown
-from decomp.sparse.panels import Panels
+from decomp.sparse.fronts.job import Lines
+from decomp.sparse.fronts.multifrontal import Breakdown
+from decomp.sparse.triangles.panels import Panels
+from operators.forms.csr import CSR
 from operators.runtime.jit import scalar_kernel, span
 from operators.types import Array
 from reorder.elimination import Elimination
 from reorder.graph import inverse_order
 
 
-def cholesky_by_rows(tree: Elimination, indptr: Array, indices: Array, data: Array) -> Panels:
-    """The factor of a Hermitian matrix in the order of `tree`."""
+class _Columns(NamedTuple):
+    """The columns of the factor, which grow at their `ends`."""
+
+    starts: Array
+    ends: Array
+    rows: Array
+    values: Array
+
+
+def cholesky_by_rows(tree: Elimination, A: CSR, unit: float) -> Panels:
+    """The factor of a Hermitian matrix times `unit`, in the order of `tree`."""
     n, total = len(tree.order), int(tree.counts.sum())
     starts = np.cumsum(tree.counts) - tree.counts
-    ends, rows, values = starts + 1, np.zeros(total, np.int32), np.zeros(total, data.dtype)
-    columns = inverse_order(tree.order)[indices]
-    work = np.zeros(n, data.dtype), np.full(n, -1), np.empty(n, np.intp)
-    matrix = indptr.astype(np.intp), columns, data
-    done = _factor(*matrix, tree.order, tree.parent, starts, ends, rows, values, *work)
+    L = _Columns(starts, starts + 1, np.zeros(total, np.int32), np.zeros(total, A.dtype))
+    lines = Lines(A.indptr, A.indices, A.data * unit, tree.order, inverse_order(tree.order))
+    done = _factor(
+        lines, tree.parent, L, np.zeros(n, A.dtype), np.full(n, -1), np.empty(n, np.intp)
+    )
     if done < n:
         raise Breakdown(done)
-    return Panels.of_columns(starts, ends - starts, rows, values)
+    return Panels.of_columns(starts, L.ends - starts, L.rows, L.values)
 
 
 @scalar_kernel
-def _factor(
-    indptr: Array,
-    columns: Array,
-    data: Array,
-    order: Array,
-    parent: Array,
-    starts: Array,
-    ends: Array,
-    rows: Array,
-    values: Array,
-    x: Array,
-    seen: Array,
-    stack: Array,
-) -> int:
+def _factor(A: Lines, parent: Array, L: _Columns, x: Array, seen: Array, stack: Array) -> int:
+    """Solve for each row of L in turn, and return how many had a positive pivot."""
+    (indptr, indices, data, order, variable), (starts, ends, rows, values) = A, L
     n = len(order)
     for i in range(n):
         # Row i of L lies on the paths up from the entries of A; stack them children first.
         seen[i], top = i, n
         for e in span(indptr[order[i]], indptr[order[i] + 1]):
-            j, length = columns[e], 0
+            j, length = variable[indices[e]], 0
             if j > i:
                 continue
             x[j] = data[e]

@@ -1,23 +1,22 @@
 """SciPy's SuperLU, with its factors turned into our panels."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu  # bound now: a program may put ours in its place
 
-from decomp.sparse.multifrontal import Triangle
-from decomp.sparse.panels import Panels
+from decomp.sparse.triangles.panels import Panels, Triangle
 from reorder.graph import inverse_order
 from reorder.weighted_matching import matching
 
 
-def _as_panels(triangle: Any, values: np.ndarray) -> Panels:
+def _as_panels(triangle: sp.csc_array | sp.csr_array, values: np.ndarray) -> Panels:
     starts = triangle.indptr
     return Panels.of_columns(starts[:-1], np.diff(starts), triangle.indices, values)
 
 
-def factor_by_superlu(A: sp.csr_array, *settings: Any) -> tuple[Triangle, Triangle] | None:
+def factor_by_superlu(
+    A: sp.csr_array, *settings: str | float | dict | None
+) -> tuple[Triangle, Triangle] | None:
     """L and Uᴴ, given `splu`'s further arguments; None if it meets a zero pivot."""
     if not A.diagonal().all():
         matching(A)  # refuses a singular pattern, which SuperLU does not always survive

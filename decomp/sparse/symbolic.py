@@ -1,12 +1,14 @@
-"""From an elimination tree to a tree of dense fronts, and each entry's place in them."""
+"""From an elimination tree to a tree of dense fronts, and their rows."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from operators.runtime.jit import kernel, span
+from operators.runtime.jit import kernel
+from operators.runtime.raw.pointers import as_pointers
 from operators.types import Array
 from reorder.elimination import Elimination
+from reorder.graph import Graph
 
 
 class Supernodes(NamedTuple):
@@ -18,21 +20,6 @@ class Supernodes(NamedTuple):
     heights: Array
     """The rows of each front, its own columns included."""
     parent: Array
-
-
-class Layout(NamedTuple):
-    """Where rows and entries lie in the fronts, as long as no pivot is delayed."""
-
-    row_start: Array
-    rows: Array
-    """The rows of each front, in ascending order."""
-    relative: Array
-    """Beside `rows`: the place of each in the parent's front."""
-    entry_start: Array
-    sources: Array
-    """The matrix's entries, grouped by front, as indices into its data."""
-    places: Array
-    """Beside `sources`: the row and the column within the front."""
 
 
 def find_supernodes(tree: Elimination) -> Supernodes:
@@ -76,82 +63,41 @@ def _merge(
         top[j] = top[top[j]]
 
 
-def lay_out(nodes: Supernodes, rows: Array, columns: Array) -> Layout:
-    """Place the entries at `rows` and `columns`, which are counted in `nodes.order`."""
-    n, count = len(nodes.order), len(nodes.heights)
-    owner = np.repeat(np.arange(count, dtype=np.int32), np.diff(nodes.first))
-    rows, columns = rows.astype(np.int32, copy=False), columns.astype(np.int32, copy=False)
-    row_start = np.append(0, np.cumsum(nodes.heights))
-    layout = Layout(
-        row_start,
-        np.empty(row_start[-1], np.int32),
-        np.empty(row_start[-1], np.int32),
-        np.zeros(count + 1, np.intp),
-        np.empty(len(rows), np.intp),
-        np.empty((len(rows), 2), np.int32),
-    )
-    ends, by_last = np.zeros(n + 1, np.intp), np.empty(len(rows), np.intp)
-    _sort_entries(rows, columns, owner, ends, by_last, layout.entry_start)
-    cursors = layout.entry_start.copy(), np.zeros(count, np.intp), np.full(count, -1)
-    _walk_rows(rows, columns, owner, ends, by_last, nodes.first, nodes.parent, *cursors, *layout)
-    return layout
+def family(parent: Array) -> tuple[Array, Array]:
+    """The first child of each node, and its next sibling; −1 stands for none."""
+    by_parent = np.argsort(parent, kind="stable")
+    same = np.diff(parent[by_parent], prepend=-2) == 0
+    child, sibling = np.full(len(parent) + 1, -1), np.full(len(parent), -1)
+    child[parent[by_parent[~same]]] = by_parent[~same]
+    sibling[by_parent[:-1][same[1:]]] = by_parent[same]
+    return child[:-1], sibling
+
+
+def front_rows(nodes: Supernodes, graph: Graph) -> Array:
+    """The rows of each front in ascending order, one front after the other."""
+    owner = np.empty(graph.size, np.int32)
+    owner[nodes.order] = np.repeat(np.arange(len(nodes.parent)), np.diff(nodes.first))
+    rows, cursors = np.empty(nodes.heights.sum(), np.int32), np.full((len(nodes.parent), 2), -1)
+    cursors[:, 0] = np.cumsum(nodes.heights) - nodes.heights
+    _walk_rows(nodes, graph, owner, cursors, rows)
+    return rows
 
 
 @kernel
-def _sort_entries(
-    rows: Array, columns: Array, owner: Array, ends: Array, by_last: Array, entry_start: Array
-) -> None:
-    """List the entries by their larger index, and count them by the front of their smaller."""
-    for e in range(len(rows)):
-        ends[max(rows[e], columns[e]) + 1] += 1
-        entry_start[owner[min(rows[e], columns[e])] + 1] += 1
-    for i in range(1, len(ends)):
-        ends[i] += ends[i - 1]
-    for s in range(1, len(entry_start)):
-        entry_start[s] += entry_start[s - 1]
-    for e in range(len(rows)):
-        last = max(rows[e], columns[e])
-        by_last[ends[last]] = e
-        ends[last] += 1
+def _walk_rows(nodes: Supernodes, graph: Graph, owner: Array, cursors: Array, rows: Array) -> None:
+    """Add each row to every front from those of its entries up to its own.
 
-
-@kernel
-def _walk_rows(
-    rows: Array,
-    columns: Array,
-    owner: Array,
-    ends: Array,
-    by_last: Array,
-    first: Array,
-    parent: Array,
-    next_entry: Array,
-    filled: Array,
-    latest: Array,
-    row_start: Array,
-    front_rows: Array,
-    relative: Array,
-    entry_start: Array,
-    sources: Array,
-    places: Array,
-) -> None:
-    # Row i is in every front from those of its entries up to its own. Taking the rows in turn
-    # leaves each front's list sorted, with row i at its end.
+    A front's cursor holds its next free place and its latest row.
+    """
+    (order, _, _, parent), (indptr, indices) = as_pointers(nodes), as_pointers(graph)
+    home, cursor, listed = as_pointers(owner), as_pointers(cursors), as_pointers(rows)
     for i in range(len(owner)):
-        s = owner[i]
-        front_rows[row_start[s] + filled[s]], latest[s] = i, i
-        filled[s] += 1
-        for q in span(ends[i - 1] if i else 0, ends[i]):
-            e = by_last[q]
-            j = min(rows[e], columns[e])
-            home = s = owner[j]
-            while latest[s] != i:
-                slot, above = row_start[s] + filled[s], parent[s]
-                front_rows[slot], relative[slot] = i, filled[above] - (latest[above] == i)
-                latest[s] = i
-                filled[s] += 1
-                s = above
-            far, near = filled[home] - 1, j - first[home]
-            slot = next_entry[home]
-            next_entry[home] += 1
-            sources[slot] = e
-            places[slot, 0], places[slot, 1] = (far, near) if rows[e] == i else (near, far)
+        own = home[order[i]]
+        listed[cursor[2 * own]] = i
+        cursor[2 * own] += 1
+        for e in range(indptr[order[i]], indptr[order[i] + 1]):
+            s = np.intp(home[indices[e]])
+            while s < own and cursor[2 * s + 1] != i:
+                listed[cursor[2 * s]] = cursor[2 * s + 1] = i
+                cursor[2 * s] += 1
+                s = parent[s]

@@ -1,17 +1,19 @@
 """Sparse Cholesky and LDLᵀ."""
 
 import functools
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from decomp.results import Inertia, LogDeterminant, inertia_of, log_product
-from decomp.sparse.base import SparseFactorization, gather, scatter
-from decomp.sparse.multifrontal import Breakdown, Multifrontal
-from decomp.sparse.pivot_blocks import PivotBlocks
-from decomp.sparse.scaling import inverse_power, rounding_level, symmetric_scaling
+from decomp.sparse.analysis import Ordering
+from decomp.sparse.base import TriangularFactors
+from decomp.sparse.fronts.job import Scaled
+from decomp.sparse.fronts.multifrontal import Breakdown, Multifrontal
+from decomp.sparse.scaling import rounding_level, symmetric_scaling
 from decomp.sparse.simplicial import cholesky_by_rows
+from decomp.sparse.triangles.pivot_blocks import PivotBlocks
+from decomp.sparse.triangles.substitution import Sweep
 from operators.algebra.chain import Chain
 from operators.core.checks import require_square
 from operators.core.form import Form
@@ -42,7 +44,7 @@ def _not_definite(row: int, reason: str) -> NotPositiveDefiniteError:
     )
 
 
-class SparseCholesky(SparseFactorization, kind="sparse.cholesky"):
+class SparseCholesky(TriangularFactors, kind="sparse.cholesky"):
     """``A[order][:, order] = L Lᴴ``, from `cholesky`.
 
     Attributes
@@ -52,9 +54,11 @@ class SparseCholesky(SparseFactorization, kind="sparse.cholesky"):
         Copied out of the dense panels on each use.
     """
 
-    def __init__(self, A: Form, method: str | None, ordering: Any) -> None:
+    def __init__(
+        self, A: Form, method: str | None, ordering: Ordering, progress: bool = False
+    ) -> None:
         self._method = method
-        super().__init__(A, ordering)
+        super().__init__(A, ordering, progress)
 
     def _factor(self, A: CSR) -> None:
         n = require_square(A.shape, "cholesky")
@@ -66,27 +70,28 @@ class SparseCholesky(SparseFactorization, kind="sparse.cholesky"):
         analysis = self._analyse(A, "cholesky")
         # Square roots round alike only under powers of four.
         self._unit = 0.5 if np.frexp(diagonal.max(initial=0))[1] % 2 else 1.0
-        data = A.data * self._unit
         try:
             if self._method == "simplicial" or (not self._method and analysis._is_very_sparse):
                 self.order = analysis.order
-                self._lower = cholesky_by_rows(analysis._tree, A.indptr, A.indices, data)
+                self._lower = cholesky_by_rows(analysis._tree, A, self._unit)
             else:
-                self.order = analysis._supernodes.order
-                fronts = Multifrontal(analysis._supernodes, analysis._layout, data, "cholesky")
-                self._lower = fronts.triangle().panels
+                self.order, ones = analysis._supernodes.order, np.ones(n)
+                matrix = Scaled(*analysis._lines(A, True), ones, ones, self._unit, True)
+                fronts = Multifrontal(analysis._forest, matrix, "cholesky", A.dtype)
+                self._lower = fronts.factor(self._progress).triangle().panels
         except Breakdown as failure:
             raise _not_definite(self.order[failure.column], "the pivot is not positive") from None
         kept = self._lower.diagonal().real ** 2 / (self._unit * diagonal[self.order])
         for row in self.order[kept <= rounding_level(n, A.dtype)][:1]:
             raise _not_definite(row, "the pivot is zero to working precision")
 
-    def _solve(self, B: Array, adjoint: bool) -> Array:
-        X = gather(B, self.order)
-        X *= self._unit
-        self._lower.solve(X, adjoint=False)
-        self._lower.solve(X, adjoint=True)
-        return scatter(X, self.order, B)
+    @functools.cached_property
+    def _both_sweeps(self) -> tuple[Sweep, Sweep]:
+        up = Sweep.of(self._lower, self.order, np.ones(len(self.order)))
+        return up._replace(scale=self._unit * up.scale), up
+
+    def _sweeps(self, adjoint: bool) -> tuple[Sweep, Sweep]:
+        return self._both_sweeps
 
     @property
     def L(self) -> Triangular:
@@ -110,7 +115,7 @@ class SparseCholesky(SparseFactorization, kind="sparse.cholesky"):
         return Chain(P.T, L, L.H, P)
 
 
-class SparseLDL(SparseFactorization, kind="sparse.ldl"):
+class SparseLDL(TriangularFactors, kind="sparse.ldl"):
     """``A[order][:, order] = L D Lᴴ``, or ``L D Lᵀ`` if A is complex symmetric, from `ldl`.
 
     A singular matrix is factored too, for its inertia, but cannot be solved with.
@@ -125,9 +130,11 @@ class SparseLDL(SparseFactorization, kind="sparse.ldl"):
     hermitian : bool
     """
 
-    def __init__(self, A: Form, ordering: Any, hermitian: bool | None) -> None:
+    def __init__(
+        self, A: Form, ordering: Ordering, hermitian: bool | None, progress: bool = False
+    ) -> None:
         self._symmetry = hermitian
-        super().__init__(A, ordering)
+        super().__init__(A, ordering, progress)
 
     def _factor(self, A: CSR) -> None:
         require_square(A.shape, "ldl")
@@ -137,16 +144,17 @@ class SparseLDL(SparseFactorization, kind="sparse.ldl"):
             raise _unsymmetric(A, "ldl", wanted is not False)
         analysis = self._analyse(A, "ldl")
         nodes = analysis._supernodes
-        self._unit = float(inverse_power(np.abs(A.data).max(initial=0), A.dtype))
-        scale, data = symmetric_scaling(A, A.data * self._unit)
+        self._unit, scale = symmetric_scaling(A)
+        ordered = scale[nodes.order]
+        matrix = Scaled(*analysis._lines(A, True), ordered, ordered, self._unit, self.hermitian)
         try:
-            fronts = Multifrontal(nodes, analysis._layout, data, "ldl", self.hermitian)
+            fronts = Multifrontal(analysis._forest, matrix, "ldl", A.dtype).factor(self._progress)
         except Breakdown as failure:
             row = int(nodes.order[failure.column])
             raise SingularMatrixError(f"the elimination overflowed in row {row}", row) from None
         self._lower, taken = fronts.triangle()
         self.order = nodes.order[taken]
-        self._scale = scale[self.order]
+        self._scale = ordered[taken].astype(A.data.real.dtype, copy=False)
         assert fronts.D is not None
         self._blocks = PivotBlocks(fronts.D[taken, 0], fronts.D[taken, 1], self.hermitian)
 
@@ -167,24 +175,18 @@ class SparseLDL(SparseFactorization, kind="sparse.ldl"):
             )
 
     @functools.cached_property
-    def _inverse_blocks(self) -> CSR:
+    def _both_sweeps(self) -> tuple[Sweep, Sweep]:
         self._require_nonsingular()
-        return CSR._borrow(self._blocks.inverse().tocsr())
+        up = Sweep.of(self._lower, self.order, self._scale, self._blocks.inverse())
+        return up._replace(scale=self._unit * up.scale), up
+
+    def _sweeps(self, adjoint: bool) -> tuple[Sweep, Sweep]:
+        return self._both_sweeps
 
     def _solve(self, B: Array, adjoint: bool) -> Array:
-        inverse, scale = self._inverse_blocks, self._scale[:, None]
-        X = gather(B, self.order)
-        X *= self._unit
-        X *= scale
         if adjoint and not self.hermitian:
-            np.conjugate(X, out=X)
-        self._lower.solve(X, adjoint=False)
-        X = inverse.matvec(X)
-        self._lower.solve(X if self.hermitian else np.conjugate(X, out=X), adjoint=True)
-        if not adjoint and not self.hermitian:
-            np.conjugate(X, out=X)
-        X *= scale
-        return scatter(X, self.order, B)
+            return super()._solve(B.conj(), False).conj()
+        return super()._solve(B, False)
 
     @functools.cached_property
     def inertia(self) -> Inertia:

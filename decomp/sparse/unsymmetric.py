@@ -1,16 +1,19 @@
 """Sparse LU: multifrontal, or by SuperLU if the matrix is small or nearly triangular."""
 
-from typing import Any
+import functools
 
 import numpy as np
 import scipy.sparse as sp
 
 from decomp.results import LogDeterminant, log_product, permutation_sign
-from decomp.sparse.analysis import BLOCK_TRIANGULAR, Analysis
-from decomp.sparse.base import SparseFactorization, gather, scatter
-from decomp.sparse.multifrontal import Breakdown, Multifrontal, Triangle
-from decomp.sparse.pivoting import THRESHOLD
-from decomp.sparse.scaling import row_scaling
+from decomp.sparse.analysis import BLOCK_TRIANGULAR, Analysis, Ordering
+from decomp.sparse.base import TriangularFactors
+from decomp.sparse.fronts.job import Scaled
+from decomp.sparse.fronts.multifrontal import Breakdown, Multifrontal
+from decomp.sparse.fronts.pivoting import THRESHOLD
+from decomp.sparse.scaling import RowSizes, row_scaling, row_sizes
+from decomp.sparse.triangles.panels import Triangle
+from decomp.sparse.triangles.substitution import Sweep
 from operators.algebra.chain import Chain
 from operators.core.checks import require_square
 from operators.core.form import Form
@@ -32,22 +35,28 @@ def _singular(place: str, index: int, reason: str) -> SingularMatrixError:
     )
 
 
-def _require_no_zero_line(A: CSR) -> None:
+def _require_no_zero_line(A: CSR, sizes: RowSizes) -> None:
     """Catch the commonest singular matrices at once; elimination would delay them to the end."""
-    stored = A.data != 0
-    before = np.append(0, np.cumsum(stored))[A.indptr]
-    for row in np.flatnonzero(np.diff(before) == 0)[:1]:
+    if sizes.diagonal.all():
+        return
+    for row in np.flatnonzero(sizes.largest == 0)[:1]:
         raise _singular("row", row, "is zero")
-    for column in np.flatnonzero(np.bincount(A.indices[stored], minlength=A.shape[1]) == 0)[:1]:
+    for column in np.flatnonzero(np.bincount(A.indices, A.data != 0, A.shape[1]) == 0)[:1]:
         raise _singular("column", column, "is zero")
 
 
-def _scaled(A: CSR, column_scale: Array | None) -> tuple[Array, Array]:
-    scale = row_scaling(A, column_scale)
-    return scale, A.data * np.repeat(scale, np.diff(A.indptr))
+def _row_scale(A: CSR, sizes: RowSizes, analysis: Analysis | None) -> Array:
+    if analysis is not None and (columns := analysis._column_scale) is not None:
+        sizes = row_sizes(A, columns / columns.max())
+    return row_scaling(sizes, A.dtype)
 
 
-class SparseLU(SparseFactorization, kind="sparse.lu"):
+def _scaled(A: CSR, scale: Array) -> sp.csr_array:
+    data = A.data * np.repeat(scale, np.diff(A.indptr))
+    return sp.csr_array((data, A.indices, A.indptr), shape=A.shape)
+
+
+class SparseLU(TriangularFactors, kind="sparse.lu"):
     """``A[row_order][:, column_order] = L U``, from `lu`.
 
     Attributes
@@ -58,33 +67,35 @@ class SparseLU(SparseFactorization, kind="sparse.lu"):
     method : {"multifrontal", "superlu"}
     """
 
-    def __init__(self, A: Form, method: str | None, ordering: Any) -> None:
+    def __init__(
+        self, A: Form, method: str | None, ordering: Ordering, progress: bool = False
+    ) -> None:
         self._method = method
-        super().__init__(A, ordering)
+        super().__init__(A, ordering, progress)
 
     def _factor(self, A: CSR) -> None:
         n = require_square(A.shape, "lu")
-        _require_no_zero_line(A)
-        if n == 0 or not self._try_superlu(A):
-            self._factor_by_fronts(A)
+        sizes = row_sizes(A)
+        _require_no_zero_line(A, sizes)
+        if n == 0 or not self._try_superlu(A, sizes):
+            self._factor_by_fronts(A, sizes)
 
-    def _try_superlu(self, A: CSR) -> bool:
+    def _try_superlu(self, A: CSR, sizes: RowSizes) -> bool:
         """False if SuperLU is not the tool, or finds A singular, for it does not say where."""
         if self._method == "multifrontal":
             return False
         if self._analysis is None and A.nnz <= SMALL:
             rows = columns = np.arange(A.shape[0])
-            scale, data = _scaled(A, None)
-            matrix, ordering = sp.csr_array((data, A.indices, A.indptr), shape=A.shape), "COLAMD"
+            scale = _row_scale(A, sizes, None)
+            matrix, ordering = _scaled(A, scale), "COLAMD"
         else:
             analysis = self._analyse(A, "lu")
             if self._method is None and analysis.ordering != BLOCK_TRIANGULAR:
                 return False
             columns, matched = analysis.order, analysis._matched_rows
             rows = columns if matched is None else matched[columns]
-            scale, data = _scaled(A, analysis._column_scale)
-            matrix = sp.csr_array((data, A.indices, A.indptr), shape=A.shape)[rows][:, columns]
-            ordering = "NATURAL"
+            scale = _row_scale(A, sizes, analysis)
+            matrix, ordering = _scaled(A, scale)[rows][:, columns], "NATURAL"
         from decomp.sparse.superlu import factor_by_superlu
 
         # A high threshold would undo an ordering that counts on the diagonal.
@@ -93,15 +104,17 @@ class SparseLU(SparseFactorization, kind="sparse.lu"):
             self._keep("superlu", *factors, rows, columns, scale)
         return factors is not None
 
-    def _factor_by_fronts(self, A: CSR) -> None:
+    def _factor_by_fronts(self, A: CSR, sizes: RowSizes) -> None:
         analysis = self._analyse(A, "lu")
         if analysis.ordering == BLOCK_TRIANGULAR:
             analysis = Analysis(A, "lu", "amd")
             analysis._require_room("lu", A.dtype)
         nodes = analysis._supernodes
-        scale, data = _scaled(A, analysis._column_scale)
+        scale = _row_scale(A, sizes, analysis)
+        scales = scale[analysis._row_order].astype(float, copy=False), np.ones(len(scale))
+        matrix = Scaled(*analysis._lines(A, False), *scales, 1.0, False)
         try:
-            fronts = Multifrontal(nodes, analysis._layout, data, "lu")
+            fronts = Multifrontal(analysis._forest, matrix, "lu", A.dtype).factor(self._progress)
         except Breakdown as failure:
             raise _singular("column", nodes.order[failure.column], "has no pivot") from None
         factors = fronts.triangle(), fronts.triangle(upper=True)
@@ -115,16 +128,14 @@ class SparseLU(SparseFactorization, kind="sparse.lu"):
         self.row_order, self.column_order = rows[L.order], columns[U.order]
         self._scale = scale[self.row_order]
 
-    def _solve(self, B: Array, adjoint: bool) -> Array:
-        first, second = (self._upper, self._lower) if adjoint else (self._lower, self._upper)
-        X = gather(B, self.column_order if adjoint else self.row_order)
-        if not adjoint:
-            X *= self._scale[:, None]
-        first.solve(X, adjoint=False)
-        second.solve(X, adjoint=True)
-        if adjoint:
-            X *= self._scale[:, None]
-        return scatter(X, self.row_order if adjoint else self.column_order, B)
+    @functools.cached_property
+    def _both_sweeps(self) -> tuple[Sweep, Sweep]:
+        upper = Sweep.of(self._upper, self.column_order, np.ones(self.shape[0]))
+        return Sweep.of(self._lower, self.row_order, self._scale), upper
+
+    def _sweeps(self, adjoint: bool) -> tuple[Sweep, Sweep]:
+        lower, upper = self._both_sweeps
+        return (upper, lower) if adjoint else (lower, upper)
 
     @property
     def L(self) -> Triangular:

@@ -57,7 +57,11 @@ def _full_name(routine: str, dtype: DTypeLike) -> str:
 
 
 def _by_reference(
-    context: BaseContext, builder: ir.IRBuilder, value: ir.Value, kind: types.Type, dtype: DTypeLike
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    value: ir.Value,
+    kind: types.Type,
+    dtype: types.Type | None,
 ) -> ir.Value:
     if isinstance(kind, types.Array):
         return context.make_array(kind)(context, builder, value).data
@@ -103,7 +107,7 @@ def lapack(typing: TypingContext, routine: types.Type, *arguments: types.Type) -
 
 @intrinsic
 def at(typing: TypingContext, array: types.Type, offset: types.Type) -> Intrinsic:
-    """The address `offset` entries into a contiguous array, which must outlive its use."""
+    """The address `offset` entries past a pointer, or into a contiguous array that outlives it."""
 
     def generate(
         context: BaseContext,
@@ -111,7 +115,7 @@ def at(typing: TypingContext, array: types.Type, offset: types.Type) -> Intrinsi
         signature: Signature,
         values: Sequence[ir.Value],
     ) -> ir.Value:
-        start = context.make_array(array)(context, builder, values[0]).data
+        start = _by_reference(context, builder, values[0], array, None)
         return builder.gep(start, [context.cast(builder, values[1], offset, types.intp)])
 
     return types.CPointer(array.dtype)(array, offset), generate

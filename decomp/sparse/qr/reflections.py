@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from decomp import pickling
 from decomp.results import permutation_sign
-from decomp.sparse.panels import ranges
+from decomp.sparse.triangles.panels import ranges
 from operators.core.form import Form
 from operators.runtime.jit import kernel
 from operators.types import Array
@@ -47,9 +47,8 @@ class ThinQ(Form):
         self.shape, self.dtype = (height, len(self._pivot_rows)), reflections.values.dtype
 
     def _reflect(self, x: Array, adjoint: bool) -> None:
-        heights, counts, _, rows, lengths, values = self._reflections
-        work = np.empty(heights.max(initial=0), x.dtype)
-        _reflect(heights, counts, rows, lengths, values, x, work, adjoint)
+        work = np.empty(self._reflections.heights.max(initial=0), x.dtype)
+        _reflect(self._reflections, x, work, adjoint)
 
     def _apply(self, x: Array, out: Array) -> None:
         out[:] = 0
@@ -66,17 +65,9 @@ class ThinQ(Form):
 
 
 @kernel
-def _reflect(
-    heights: Array,
-    counts: Array,
-    rows: Array,
-    lengths: Array,
-    values: Array,
-    x: Array,
-    work: Array,
-    adjoint: bool,
-) -> None:
-    # Qᴴ runs through the arrays from their start, and Q from their end.
+def _reflect(reflections: Reflections, x: Array, work: Array, adjoint: bool) -> None:
+    """Overwrite x with Qᴴx, which runs through the arrays from their start, or with Qx."""
+    heights, counts, _, rows, lengths, values = reflections
     row, number, entry = (0, 0, 0) if adjoint else (len(rows), len(lengths), len(values))
     for turn in range(len(heights)):
         s = turn if adjoint else len(heights) - 1 - turn

@@ -15,22 +15,30 @@ def trapezoids(heights: Array, widths: Array) -> Array:
     return widths * heights - widths * (widths - 1) // 2
 
 
+def front_work(nodes: Supernodes) -> Array:
+    """The time of each front, in flops of gemm; moving an entry costs about 30."""
+    widths = np.diff(nodes.first).astype(float)
+    rest = nodes.heights - widths
+    return widths * (widths**2 / 3 + nodes.heights * (rest + 100)) + 30 * rest**2 + 2e4
+
+
 def independent_runs(nodes: Supernodes) -> Array:
-    """Rows (start, stop) of nodes that make up whole subtrees, each a small part of the work.
+    """Rows (start, stop) of nodes that make up whole subtrees, the dearest first.
 
     The nodes in no run are near the roots, where the fronts are large enough to share.
     """
-    # Moving an entry costs about as much as 60 operations in gemm.
-    work = (np.diff(nodes.first) + 60.0) * nodes.heights**2 + 2e4
-    total, threads = work.sum(), thread_count()
+    work = front_work(nodes)
+    before, threads = np.append(0, np.cumsum(work)), thread_count()
     runs = np.empty((len(work), 2), np.intp)
-    if threads == 1 or total < _WORTH_THREADS:
+    if threads == 1 or before[-1] < _WORTH_THREADS:
         return runs[:0]
-    return runs[: _cut(nodes.parent, work, total / (6 * threads), runs)]
+    runs = runs[: _cut(nodes.parent, work, before[-1] / (5 * threads), runs)]
+    return runs[np.argsort(before[runs[:, 0]] - before[runs[:, 1]])]
 
 
 @kernel
 def _cut(parent: Array, work: Array, limit: float, runs: Array) -> int:
+    """List the largest subtrees whose work is within `limit`, joining small neighbours."""
     for s in range(len(work)):
         if parent[s] >= 0:
             work[parent[s]] += work[s]
@@ -39,7 +47,7 @@ def _cut(parent: Array, work: Array, limit: float, runs: Array) -> int:
         if work[s] > limit:
             start = s + 1
         elif parent[s] < 0 or work[parent[s]] > limit:
-            if count and runs[count - 1, 1] == start and gathered + work[s] < limit / 2:
+            if count and runs[count - 1, 1] == start and gathered + work[s] < limit / 4:
                 gathered += work[s]
             else:
                 runs[count, 0], count, gathered = start, count + 1, work[s]
@@ -49,14 +57,11 @@ def _cut(parent: Array, work: Array, limit: float, runs: Array) -> int:
 
 def peak_entries(nodes: Supernodes, symmetric: bool) -> int:
     """The most numbers held at once: the factor, the blocks that wait, and one front."""
-    widths = np.diff(nodes.first)
-    factor = trapezoids(nodes.heights, widths) * (1 if symmetric else 2)
+    widths, copies = np.diff(nodes.first), 1 if symmetric else 2
+    factor = copies * trapezoids(nodes.heights, widths)
     orders = (nodes.heights - widths).astype(float)
-    blocks = trapezoids(orders, orders) if symmetric else orders**2
+    blocks = 0.55 * orders**2 if symmetric else orders**2
     released = np.bincount(nodes.parent + 1, blocks, len(blocks) + 1)[1:]
-    early = np.zeros(len(blocks), bool)
-    for start, stop in independent_runs(nodes):
-        early[start:stop] = True
-    turn = np.argsort(~early, kind="stable")
-    held = np.cumsum((factor + blocks - released)[turn])
-    return int(held.max(initial=0) + float(nodes.heights.max(initial=0)) ** 2)
+    # While a panel is open, either its children's blocks or its copy in the factor are held too.
+    passing = widths * (widths + copies * orders) + np.maximum(released - factor, 0)
+    return int((np.cumsum(factor + blocks - released) + passing).max(initial=0))

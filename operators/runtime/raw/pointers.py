@@ -1,0 +1,132 @@
+"""Pointers and the heap, for kernels that do many small pieces of work.
+
+Every call and slice of an array counts references atomically, and threads that share it then
+spend their time fighting over its counter. Pointers also compile several times as fast. They
+are indexed like vectors, and nothing about them is checked.
+"""
+
+import ctypes
+import mmap
+import sys
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+import llvmlite.binding
+import numba
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, typeof_impl
+
+from operators.runtime.cache import KernelCache
+from operators.runtime.intrinsic_types import BaseContext, Intrinsic, Signature, TypingContext
+
+_Tuple = TypeVar("_Tuple", bound=tuple)
+_HEADER = 64
+_LARGE = 1 << 22
+_HUGE_PAGES, _DISCARD = (getattr(mmap, f"MADV_{name}", 0) for name in ("HUGEPAGE", "DONTNEED"))
+_PAGE = mmap.PAGESIZE
+
+
+def inner_kernel(function: Callable[..., object]) -> Any:
+    """A `kernel` that only kernels may call, which spares compiling its entry from Python."""
+    dispatcher = numba.njit(
+        error_model="numpy",
+        no_cfunc_wrapper=True,
+        no_cpython_wrapper=True,
+        fastmath={"reassoc", "contract"},
+    )(function)
+    dispatcher._cache = KernelCache(dispatcher)
+    return dispatcher
+
+
+def type_by(cls: type[_Tuple], key: Callable[[_Tuple], Hashable]) -> None:
+    """Promise that named tuples with one `key` have one type, which numba is slow to find."""
+    known: dict[Hashable, types.Type] = {}
+
+    @typeof_impl.register(cls)
+    def find(value: _Tuple, context: object) -> types.Type:
+        if (name := key(value)) not in known:
+            known[name] = typeof_impl.dispatch(tuple)(value, context)
+        return known[name]
+
+
+def _lent_type(kind: types.Type) -> types.Type:
+    if isinstance(kind, types.Array) and not isinstance(kind.dtype, types.Record):
+        return types.CPointer(kind.dtype)
+    if isinstance(kind, types.BaseNamedTuple):
+        return types.BaseTuple.from_types([_lent_type(part) for part in kind], kind.instance_class)
+    return kind
+
+
+def _lend(
+    context: BaseContext, builder: ir.IRBuilder, value: ir.Value, kind: types.Type
+) -> ir.Value:
+    if isinstance(kind, types.Array):
+        array = context.make_array(kind)(context, builder, value)
+        array.meminfo = array.meminfo.type(None)
+        return array._getvalue() if isinstance(kind.dtype, types.Record) else array.data
+    if isinstance(kind, types.BaseNamedTuple):
+        members = (builder.extract_value(value, i) for i in range(len(kind)))
+        parts = [_lend(context, builder, *pair) for pair in zip(members, kind, strict=True)]
+        return context.make_tuple(builder, _lent_type(kind), parts)
+    return value
+
+
+@intrinsic
+def as_pointers(typing: TypingContext, value: types.Type) -> Intrinsic:
+    """A contiguous array as a pointer, or a named tuple with pointers in place of its arrays.
+
+    Arrays of records stay arrays, but own nothing. The original must outlive the result.
+    """
+    return _lent_type(value)(value), lambda context, builder, _, given: _lend(
+        context, builder, given[0], value
+    )
+
+
+@intrinsic
+def pointer_to(typing: TypingContext, address: types.Type, like: types.Type) -> Intrinsic:
+    """An integer address as a pointer to the numbers of `like`, a pointer or a dtype."""
+    pointer = types.CPointer(like.dtype)
+    return pointer(types.intp, like), lambda context, builder, _, given: builder.inttoptr(
+        given[0], context.get_value_type(pointer)
+    )
+
+
+def _external(name: str, function: "ctypes._CData", signature: Signature) -> types.ExternalFunction:
+    """A C function that is linked by name, so that its callers can be cached."""
+    llvmlite.binding.add_symbol(f"krylov_{name}", ctypes.cast(function, ctypes.c_void_p).value)
+    return types.ExternalFunction(f"krylov_{name}", signature)
+
+
+if sys.platform == "win32":
+    _system_yield = _system_advise = ctypes.windll.kernel32.SwitchToThread  # no advice is given
+else:
+    _system_yield, _system_advise = ctypes.CDLL(None).sched_yield, ctypes.CDLL(None).madvise
+_malloc = _external("malloc", ctypes.pythonapi.PyMem_RawMalloc, types.intp(types.intp))
+_free = _external("free", ctypes.pythonapi.PyMem_RawFree, types.void(types.intp))
+_advise = _external("madvise", _system_advise, types.int32(types.intp, types.intp, types.int32))
+give_way = _external("yield", _system_yield, types.int32())
+"""Offer the core to another thread."""
+
+
+@inner_kernel
+def allocate(size: int) -> int:
+    """The address of `size` bytes, in huge pages if they are many, which numba never asks for."""
+    start = _malloc(size + _HEADER)
+    if start == 0:
+        raise MemoryError("a kernel could not allocate its work space")
+    pointer_to(start, types.intp)[0] = size
+    if _HUGE_PAGES and size >= _LARGE:
+        _advise(-(-start // _PAGE) * _PAGE, size - _PAGE, _HUGE_PAGES)
+    return start + _HEADER
+
+
+@inner_kernel
+def release(address: int) -> None:
+    """Free what `allocate` gave, unless the address is zero."""
+    if address:
+        start = address - _HEADER
+        size = pointer_to(start, types.intp)[0]
+        if _HUGE_PAGES and size >= 2 * _LARGE:  # or the C library may keep it resident
+            _advise(-(-start // _PAGE) * _PAGE, (size // _PAGE - 1) * _PAGE, _DISCARD)
+        _free(start)
