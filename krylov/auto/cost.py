@@ -4,13 +4,16 @@ Only their ratios matter. They are counted and not timed, so a solve takes the s
 gives the same bits on a busy machine.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from operators.forms.csr import CSR
 from operators.kernels.diagonals import diagonal_offsets
 from operators.runtime.jit import span, strict_kernel
+
+if TYPE_CHECKING:
+    from decomp import Analysis
 
 _FLOPS = 40.0  # per nanosecond, in dense blocks
 _CACHED = 4096  # entries of a vector that the nearest cache holds
@@ -74,7 +77,7 @@ class Costs:
     def _factoring(self, flops: float, fill: float) -> float:
         return self._halves * self._shared(150 * self.nnz + flops / _FLOPS, 2 * fill)
 
-    def refine_direct(self, analysis: Any) -> None:
+    def refine_direct(self, analysis: "Analysis") -> None:
         """Replace the guess for a factorization by the counts of an analysis."""
         self.direct = self._factoring(analysis.flops / self._halves, analysis.nnz / self._halves)
 

@@ -1,24 +1,27 @@
 """The routes through a complete factorization."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
 import decomp
-from krylov.auto.route import Route
+from krylov.auto.column_scaling import dense_pseudoinverse
+from krylov.auto.request import Request
+from krylov.auto.route import Builder, Route
 from krylov.auto.traits import Traits
 from operators.core.form import Form
 from operators.forms.band import Band
 from operators.forms.convert import as_csr
 from operators.forms.full import Full
 from operators.forms.inverse import Inverse
+from operators.types import Factors
 
 _REFINEMENT = {"restart": 20}
 
 
-def direct_route(name: str, why: str, build: Any, refactors: bool = False) -> Route:
+def direct_route(name: str, why: str, build: Builder, refactors: bool = False) -> Route:
     """Solve by what `build` returns; flexible GMRES refines that answer if it falls short."""
     return Route(
         name, why, "fgmres", build, direct=True, budget=20, refactors=refactors, options=_REFINEMENT
@@ -35,12 +38,17 @@ def substitution(A: Form) -> Iterator[Route]:
 
 
 def factorizations(
-    traits: Traits, why: str, *, indefinite: bool = False, form: Any = None, **options: Any
+    traits: Traits,
+    why: str,
+    *,
+    indefinite: bool = False,
+    form: Callable[[Form], Form] | None = None,
+    **options: object,
 ) -> Iterator[Route]:
     """The cheapest factorization that the symmetry allows, and the next if that can refuse."""
 
     def route(kind: str, reason: str) -> Route:
-        def factor(A: Form) -> Any:
+        def factor(A: Form) -> Factors | Form:
             return getattr(decomp, kind)(form(A) if form else A, **options)
 
         return direct_route(kind, f"{why}, {reason}", factor, refactors=form is as_csr)
@@ -54,10 +62,18 @@ def factorizations(
         yield route("lu", "unsymmetric")
 
 
-def shifted_factorization(traits: Traits, why: str) -> Route:
+def singular_routes(traits: Traits, request: Request) -> Iterator[Route]:
+    """For a sparse matrix: a solution if there is one, and otherwise least squares."""
+    if not request.too_large:
+        yield _shifted_factorization(traits, "the matrix is singular, or nearly so")
+    if not request.too_large:
+        yield least_squares("the system may have no solution")
+
+
+def _shifted_factorization(traits: Traits, why: str) -> Route:
     """For a singular system: factors of a nearby regular matrix are a near-exact preconditioner."""
 
-    def factor(A: Form) -> Any:
+    def factor(A: Form) -> Factors | Form:
         entries = as_csr(A)._view()
         size = abs(entries).max(axis=1).toarray().ravel()
         size[size == 0] = size.max() or 1
@@ -66,13 +82,13 @@ def shifted_factorization(traits: Traits, why: str) -> Route:
         return decomp.ldl(shifted) if traits.symmetric else decomp.lu(shifted)
 
     name = f"shifted {'ldl' if traits.symmetric else 'lu'}"
-    return direct_route(name, why, factor)
+    return replace(direct_route(name, why, factor), approximate=True)
 
 
 def least_squares(why: str) -> Route:
     """A factorization that finds the rank, with LSMR to verify its answer."""
 
-    def factor(A: Form) -> Any:
-        return decomp.qlz(A) if isinstance(A, Full) else decomp.qr(as_csr(A))
+    def factor(A: Form) -> Factors | Form:
+        return dense_pseudoinverse(A) if isinstance(A, Full) else decomp.qr(as_csr(A))
 
     return Route("qr", why, "lsmr", factor, direct=True, limit=100)

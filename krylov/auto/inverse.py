@@ -13,6 +13,7 @@ from krylov.reason import Reason
 from operators.core.composite import Composite
 from operators.core.form import Form
 from operators.forms.convert import as_operator
+from operators.types import MatrixLike, PreconditionerLike
 
 
 class _SolvedInverse(Composite):
@@ -23,7 +24,7 @@ class _SolvedInverse(Composite):
 
     @cached_property
     def _backward(self) -> Solver:
-        traits, options = self._forward._ladder.traits, dict(self._options)
+        traits, options = self._forward._search.traits, dict(self._options)
         if traits.square and traits.hermitian:
             return self._forward
         options.pop("null_space", None)
@@ -33,7 +34,7 @@ class _SolvedInverse(Composite):
             options["M"] = self._adjoint_of(M) if traits.square else None
         return Solver(self._A.H, warm_start=False, **options)
 
-    def _adjoint_of(self, M: Any) -> Any:
+    def _adjoint_of(self, M: PreconditionerLike | None) -> PreconditionerLike | None:
         return M if M is None or builder_name(M) else as_operator(M, self.shape, name="M").H
 
     def _run(self, x: np.ndarray, out: np.ndarray, adjoint: bool) -> None:
@@ -48,7 +49,7 @@ class _SolvedInverse(Composite):
         return f"of {self._A!r}"
 
 
-def inverse(A: Any, **options: Any) -> Form:
+def inverse(A: MatrixLike, **options: Any) -> Form:
     """The inverse of `A` as an operator, whose every product is a verified solve.
 
     It nests inside a `Chain`, or serves as the M of a flexible method such as `fgmres`. It is

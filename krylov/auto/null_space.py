@@ -1,19 +1,18 @@
 """The known null space of a singular system."""
 
-from typing import Any
-
 import numpy as np
 
 from operators.core.checks import as_vectors
 from operators.core.form import Form
 from operators.core.space import space_for
 from operators.runtime.ranks import Together
+from operators.types import VectorLike
 
 
 class NullSpace:
     """An orthonormal basis of vectors that A annihilates."""
 
-    def __init__(self, A: Form, vectors: Any) -> None:
+    def __init__(self, A: Form, vectors: VectorLike) -> None:
         with Together(A.comm) as ranks:
             columns = as_vectors(vectors, A.shape[1], "null_space")
             columns = columns if columns.ndim == 2 else columns[:, None]

@@ -1,20 +1,27 @@
 """Which routes to try for a matrix, by its form."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import decomp
 import precond
-from krylov.auto.direct_routes import direct_route, factorizations, least_squares, substitution
+from krylov.auto.column_scaling import column_preconditioner
+from krylov.auto.direct_routes import (
+    direct_route,
+    factorizations,
+    least_squares,
+    singular_routes,
+    substitution,
+)
 from krylov.auto.distributed_plan import distributed_routes
 from krylov.auto.request import Request
 from krylov.auto.route import Route
 from krylov.auto.sparse_plan import SparsePlan
 from krylov.auto.traits import Traits
 from krylov.linear.builders import builder_name
-from krylov.linear.problem import as_preconditioners
+from krylov.linear.problem import Preconditioning, as_preconditioners
 from operators.core.form import Form
 from operators.errors import NoEntriesError
 from operators.forms.full import Full
@@ -37,9 +44,28 @@ def plan(traits: Traits, request: Request) -> Iterator[Route]:
     elif not traits.square:
         yield from _rectangular(traits, request)
     else:
-        if request.M is not None:
-            yield from _krylov_methods(traits, request, "a preconditioner was given", budget=500)
-        yield from _square(traits, request)
+        routes = _square(traits, request)
+        while not request.factored_singular:
+            if (route := next(routes, None)) is None:
+                return
+            yield route
+            if route.approximate or route.method == "lsmr":  # already routes for a singular matrix
+                yield from (route for route in routes if route.direct or request.too_large)
+                return
+        yield from _singular(traits, request)
+
+
+def _singular(traits: Traits, request: Request) -> Iterator[Route]:
+    """What is left once a factorization has found the matrix singular."""
+    A, why = traits.A, "the matrix is singular, or nearly so"
+    if isinstance(A, Full):
+        yield least_squares(why)
+    elif traits.entries is not None:
+        yield from singular_routes(traits, request)
+    elif traits.size <= _SMALL:
+        yield replace(least_squares(why), dense=True)
+    elif request.may_iterate:  # a glance, in case the system is consistent and easy
+        yield Route("gmres", why, "gmres", budget=50)
 
 
 def _named(request: Request) -> Route:
@@ -59,9 +85,9 @@ def _preconditioned(method: str, why: str, request: Request, **fields: Any) -> R
     if M is None:
         return Route(method, why, method, **fields)
 
-    def build(A: Form) -> Any:
+    def build(A: Form) -> Preconditioning:
         if builder == "amg" and request.near_null_space is not None:
-            amg = M if callable(M) else precond.amg
+            amg = cast(Callable[..., Form], M if callable(M) else precond.amg)
             return amg(A, near_null_space=request.near_null_space)
         left, right = as_preconditioners(M, A, "right")
         return right if left is None else (left, right)
@@ -73,6 +99,8 @@ def _preconditioned(method: str, why: str, request: Request, **fields: Any) -> R
 
 def _square(traits: Traits, request: Request) -> Iterator[Route]:
     A = traits.A
+    if request.M is not None:
+        yield from _krylov_methods(traits, request, "a preconditioner was given", budget=500)
     if traits.spread_entries is not None:
         yield from distributed_routes(traits, request)
         return
@@ -102,7 +130,9 @@ def _square(traits: Traits, request: Request) -> Iterator[Route]:
         yield replace(least_squares("the matrix is singular, or nearly so"), dense=True)
 
 
-def _krylov_methods(traits: Traits, request: Request, why: str, budget: Any) -> Iterator[Route]:
+def _krylov_methods(
+    traits: Traits, request: Request, why: str, budget: float | None
+) -> Iterator[Route]:
     route = partial(_preconditioned, request=request, budget=budget)
     if traits.hermitian and not request.indefinite:
         yield route("cg", f"{why}, and it is Hermitian")
@@ -124,7 +154,20 @@ def _rectangular(traits: Traits, request: Request) -> Iterator[Route]:
         raise NoEntriesError(f"{A!r} has no entries to factor; use method='auto'")
     if can_factor:
         if request.may_iterate and not dense and min(A.shape) > _SMALL:
-            yield _preconditioned("lsmr", why, request, limit=500)
+            yield _lsmr(traits, request, why, 500)
         yield least_squares(why)
     if request.may_iterate:
-        yield _preconditioned("lsmr", why, request)
+        yield (route := _lsmr(traits, request, why, None))
+        if route.build is not None and request.M is None:
+            yield Route("lsmr", why, "lsmr")
+
+
+def _lsmr(traits: Traits, request: Request, why: str, limit: int | None) -> Route:
+    A = traits.A
+    # Scaling needs the null space, which is large for a wide matrix.
+    tall = A.comm is None and A.shape[0] > A.shape[1]
+    if request.M is not None or not tall or traits.column_weights is None:
+        return _preconditioned("lsmr", why, request, limit=limit)
+    build = partial(column_preconditioner, steps=limit)
+    why += ", with columns of unlike size"
+    return Route("lsmr + column scaling", why, "lsmr", build, limit=limit, cheap_setup=True)

@@ -1,7 +1,9 @@
 """What the user asked of a solve, and what its failed attempts have shown."""
 
 from dataclasses import dataclass, field
-from typing import Any
+
+from krylov.linear.problem import Preconditioning
+from operators.types import Array
 
 
 @dataclass
@@ -9,13 +11,14 @@ class Request:
     """The wishes and findings from which a plan chooses its next route."""
 
     method: str
-    M: Any = None
-    options: dict[str, Any] = field(default_factory=dict)
-    near_null_space: Any = None
+    M: Preconditioning = None
+    options: dict[str, object] = field(default_factory=dict)
+    near_null_space: Array | None = None
     solves: int = 1  # over how many a set-up is expected to pay
     singular: bool = False
     indefinite: bool = False
     too_large: bool = False
+    factored_singular: bool = False  # a factorization has shown it, so iterating is of no use
 
     @property
     def may_factor(self) -> bool:

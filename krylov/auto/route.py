@@ -1,32 +1,37 @@
 """One way to solve a system, and the record of having tried it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TypeAlias
 
+from krylov.linear.problem import Preconditioning
 from operators.core.form import Form
+
+Builder: TypeAlias = Callable[[Form], Preconditioning]
+"""Makes a factorization or a preconditioner from the matrix."""
 
 
 @dataclass(frozen=True)
 class Route:
     """An iterative `method`, after a factorization or with a preconditioner if there is one.
 
-    `build` makes either from the matrix. A factorization's answer is the starting guess of the
-    method, which then only verifies and refines it.
+    `build` makes either from the matrix. A factorization's answer is verified first, and
+    the method only refines it.
     """
 
     name: str
     why: str
     method: str
-    build: Callable[[Form], Any] | None = None
+    build: Builder | None = None
     direct: bool = False
     budget: float | None = None  # the steps that cost as much as moving on would
     limit: int | None = None  # a plain cap, where the residual need not fall to the tolerance
     cheap_setup: bool = False  # not worth keeping when the matrix changes
     borrowed: bool = False  # the user's own M, which is not ours to update
     refactors: bool = False  # factors of the matrix as it is, which can keep their analysis
+    approximate: bool = False  # factors of a nearby matrix, not of A
     dense: bool = False  # works on a dense copy of an operator that has no entries
-    options: dict[str, Any] = field(default_factory=dict)
+    options: Mapping[str, object] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -1,29 +1,38 @@
 """Solvers that are set up once and used many times."""
 
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from krylov.auto.ladder import NO_SOLUTION, ROUNDING, Ladder
+from krylov.auto.error_control import PRECISION, UNKNOWN_ERROR, ErrorControl
 from krylov.auto.options import require_options
 from krylov.auto.plan import AUTOMATIC, FACTORIZATIONS
+from krylov.auto.refinement import ILL_CONDITIONED, ROUNDING, SINGULAR
 from krylov.auto.request import Request
-from krylov.auto.tally import Tally
+from krylov.auto.search import NO_SOLUTION, RouteSearch
 from krylov.linear.advice import warn_if_failed
 from krylov.linear.catalog import METHODS
 from krylov.linear.monitor import Step
-from krylov.linear.problem import Controls, as_right_hand_side
+from krylov.linear.problem import Controls, Preconditioning, as_right_hand_side
 from krylov.linear.result import Result
 from krylov.reason import Reason
 from operators.core.checks import as_vectors, require_choice
+from operators.core.form import Form
 from operators.core.space import space_for
 from operators.forms.convert import as_operator
 from operators.runtime.ranks import Together, collective
+from operators.types import Array, MatrixLike, VectorLike
 
 _ADVICE = {
     NO_SOLUTION: "A is singular and b is not in its range; x is a least-squares solution.",
     ROUNDING: "The residual is as small as rounding allows for this x; raise rtol.",
+    ILL_CONDITIONED: "The residual is as small as rounding allows: A is so ill-conditioned that "
+    "it says little about x. Use xtol to ask for a small error instead.",
+    SINGULAR: "A is singular to working precision, so rounding decides x.",
+    PRECISION: "Rounding in this precision moves x by more than xtol; raise xtol.",
+    UNKNOWN_ERROR: "The residual is small, but the solves that estimate the error failed; A may "
+    "be singular. If you know its null space, pass it.",
 }
 _GENERAL_ADVICE = "Check that the system has a solution, and that rtol is not below rounding."
 
@@ -37,7 +46,7 @@ class Solver:
 
     Parameters
     ----------
-    A, method, M, rtol, atol, maxiter, null_space, near_null_space, **options
+    A, method, M, rtol, atol, xtol, maxiter, null_space, near_null_space, **options
         As for `solve`. A preconditioner built here from A follows `update`; a ready one does not.
     warm_start : bool, optional
         Start from the best multiple of the last solution, unless `x0` is given.
@@ -58,72 +67,81 @@ class Solver:
     @collective
     def __init__(
         self,
-        A: Any,
+        A: MatrixLike,
         *,
         method: str = "auto",
-        M: Any = None,
+        M: Preconditioning = None,
         rtol: float | None = None,
         atol: float = 0.0,
+        xtol: float | None = None,
         maxiter: int | None = None,
-        null_space: Any = None,
-        near_null_space: Any = None,
+        null_space: VectorLike | None = None,
+        near_null_space: VectorLike | None = None,
         warm_start: bool = True,
-        **options: Any,
+        **options: object,
     ) -> None:
         require_choice(method, (*AUTOMATIC, *FACTORIZATIONS, *METHODS), "method")
         require_options("Solver", Solver, method, options)
         if M is not None and method in ("direct", *FACTORIZATIONS):
             raise TypeError(f"method={method!r} takes no preconditioner M")
-        self._controls = Controls(rtol, atol, maxiter)
+        self._controls = Controls(rtol, atol, maxiter, xtol=xtol)
         self._warm_start = warm_start
-        self._last: Any = None
+        self._last: Array | None = None
         A = as_operator(A)
         self._comm = A.comm
         if near_null_space is not None:
             with Together(A.comm):
                 near_null_space = as_vectors(near_null_space, A.shape[1], "near_null_space")
         request = Request(method, M, options, near_null_space, self._expected_solves)
-        self._ladder = Ladder(A, request, null_space)
+        self._search = RouteSearch(A, request, null_space, strict=xtol is not None)
+        self._errors = ErrorControl(self._search)
+        if xtol is not None and not self._search.traits.square:
+            raise ValueError(f"xtol needs a square matrix, got {A!r}; use rtol for least squares")
+        self._given: tuple[Form | None, ...] = ()  # a complex M makes the solve complex
         if method not in AUTOMATIC or M is not None:  # so that a bad choice is refused at once
-            self._ladder.stage.prepare()
+            self._given = self._search.stage.prepare()
 
     @property
     def route(self) -> str:
         """The route that the next solve will try first, and why."""
-        route = self._ladder.stage.route
+        route = self._search.stage.route
         return f"{route.name} ({route.why})"
 
     @collective
     def solve(
         self,
-        b: Any,
+        b: VectorLike,
         *,
-        x0: Any = None,
+        x0: VectorLike | None = None,
         rtol: float | None = None,
-        callback: Callable[[Step], Any] | None = None,
+        callback: Callable[[Step], object] | None = None,
         progress: bool = False,
     ) -> Result:
         """Solve for one right-hand side or a block; `rtol` overrides the solver's own."""
         own = self._controls
         rtol = own.rtol if rtol is None else rtol
         return warn_of_failure(
-            self._solve(b, x0, Controls(rtol, own.atol, own.maxiter, callback, progress))
+            self._solve(b, x0, Controls(rtol, own.atol, own.maxiter, callback, progress, own.xtol))
         )
 
-    def _solve(self, b: Any, x0: Any, controls: Controls) -> Result:
-        A = self._ladder.A
-        b, x0, dtype = as_right_hand_side(A, b, x0)
-        if x0 is None and self._last is not None and not self._ladder.stage.route.direct:
-            x0 = self._warm_guess(b, dtype)
+    def _solve(self, b: VectorLike, x0: VectorLike | None, controls: Controls) -> Result:
+        A = self._search.A
+        b, x0, dtype = as_right_hand_side(A, b, x0, *self._given)
+        if x0 is None and self._last is not None and not self._search.stage.route.direct:
+            x0 = self._warm_guess(self._last, b, dtype)
         with np.errstate(all="ignore"):  # what is not finite is reported as a reason instead
-            result = self._ladder.solve(Tally(A, b, x0, dtype, controls), controls)
+            record = self._search.begin(b.astype(dtype, copy=False), x0, controls)
+            reason = self._search.solve(record, controls)
+            if controls.xtol is not None:
+                reason = self._errors.improve(record, reason, controls)
+        result = record.result(reason, self._search.doubt)
         if self._warm_start:
             self._last = result.x.copy()
         return result
 
-    def _warm_guess(self, b: np.ndarray, dtype: np.dtype) -> np.ndarray | None:
+    def _warm_guess(self, last: Array, b: np.ndarray, dtype: np.dtype) -> np.ndarray | None:
         """The multiple of the last solution with the least residual: never worse than zero."""
-        A, last = self._ladder.A, self._last
+        A = self._search.A
         if last.shape[1:] != b.shape[1:] or last.dtype != dtype:
             return None
         space, image = space_for(A, dtype), A.matvec(last)
@@ -136,27 +154,30 @@ class Solver:
             guess = (last * np.array(factors)).astype(dtype)
         return guess if space.reduce(float(not np.isfinite(guess).all())) == 0 else None
 
-    def update(self, A: Any) -> Self:
+    def update(self, A: MatrixLike) -> Self:
         """Go over to a new matrix of the same shape.
 
         A factorization is renewed, keeping its analysis. A preconditioner is kept until solves
         take half as many steps again as when it was new. Returns this solver.
         """
         with Together(self._comm):
-            A = as_operator(A, shape=self._ladder.A.shape)
+            A = as_operator(A, shape=self._search.A.shape)
             if A.comm != self._comm:
-                raise ValueError(f"{A!r} is not spread over the same ranks as {self._ladder.A!r}")
-        self._ladder.update(A)
+                raise ValueError(f"{A!r} is not spread over the same ranks as {self._search.A!r}")
+        self._search.update(A)
+        self._errors = ErrorControl(self._search)
         return self
 
     def __repr__(self) -> str:
-        return f"<Solver for {self._ladder.A!r}>"
+        return f"<Solver for {self._search.A!r}>"
 
 
 def warn_of_failure(result: Result) -> Result:
     """Issue the one warning of a failed solve, which tells what was tried."""
-    attempts = result.attempts
+    attempts = () if result.converged else result.attempts
     advice = _ADVICE.get(attempts[-1].outcome) if attempts else None
+    if advice and result.error_estimate is not None and np.max(result.error_estimate) < np.inf:
+        advice += f" The relative error of x is about {np.max(result.error_estimate):.0e}."
     if len(attempts) > 1 and result.reason is not Reason.NON_FINITE:
         tried = "; ".join(f"{attempt.route}: {attempt.outcome}" for attempt in attempts)
         advice = f"{advice or _GENERAL_ADVICE} Tried: {tried}."
@@ -169,20 +190,21 @@ class _OneShot(Solver):
 
 @collective
 def solve(
-    A: Any,
-    b: Any,
+    A: MatrixLike,
+    b: VectorLike,
     *,
     method: str = "auto",
-    M: Any = None,
-    x0: Any = None,
+    M: Preconditioning = None,
+    x0: VectorLike | None = None,
     rtol: float | None = None,
     atol: float = 0.0,
+    xtol: float | None = None,
     maxiter: int | None = None,
-    callback: Callable[[Step], Any] | None = None,
+    callback: Callable[[Step], object] | None = None,
     progress: bool = False,
-    null_space: Any = None,
-    near_null_space: Any = None,
-    **options: Any,
+    null_space: VectorLike | None = None,
+    near_null_space: VectorLike | None = None,
+    **options: object,
 ) -> Result:
     """Solve ``A·x = b`` by a method chosen from the matrix, and verify the answer.
 
@@ -202,7 +224,13 @@ def solve(
         A preconditioner, or a function of `precond` or `decomp` that builds one from A, or the
         name of one in `precond`. An automatic method tries it first.
     x0, rtol, atol, callback, progress
-        As for `cg`. A factorization has no steps to report.
+        As for `cg`. A factorization has no steps to report. Unless `method` names an iterative
+        solver, `rtol` must also hold with the rows scaled to equal size; the plain residual then
+        need not go below its own rounding. A residual within `atol` always passes.
+    xtol : float, optional
+        Go on until the estimated relative error of x is below this, and set the result's
+        `error_estimate`. For square systems. It costs a factorization a few more solves, and an
+        iterative route two to four times its steps.
     maxiter : int, optional
         The most steps over all routes.
     null_space : array_like, shape (n,) or (n, k), optional
@@ -233,6 +261,7 @@ def solve(
         M=M,
         rtol=rtol,
         atol=atol,
+        xtol=xtol,
         maxiter=maxiter,
         null_space=null_space,
         near_null_space=near_null_space,

@@ -2,16 +2,15 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 import decomp
 import precond
 from krylov.auto.cost import Costs
-from krylov.auto.direct_routes import factorizations, least_squares, shifted_factorization
+from krylov.auto.direct_routes import factorizations, singular_routes
 from krylov.auto.request import Request
-from krylov.auto.route import Route
+from krylov.auto.route import Builder, Route
 from krylov.auto.traits import Traits, nearly_triangular
 from operators.core.form import Form
 from operators.errors import TooLargeError
@@ -47,7 +46,7 @@ class SparsePlan:
         self.A, self.traits, self.request = A, traits, request
         self.costs = Costs(A, traits.hermitian, request.solves)
         self.may_factor = request.may_factor
-        self.analysis: Any = None
+        self.analysis: decomp.Analysis | None = None
 
     @property
     def definite(self) -> bool:
@@ -88,7 +87,7 @@ class SparsePlan:
             why = "unsymmetric, with no zero on the diagonal"
             yield self._plain("bicgstab + jacobi", why, "bicgstab", precond.jacobi)
 
-    def _plain(self, name: str, why: str, method: str, build: Any) -> Route:
+    def _plain(self, name: str, why: str, method: str, build: Builder) -> Route:
         costs = self.costs
         rival = costs.multigrid if self._suits_multigrid else 3 * costs.incomplete(10)[0]
         rival = min(rival, self.direct_cost)
@@ -160,10 +159,7 @@ class SparsePlan:
             yield from factorizations(
                 self.traits, why, indefinite=request.indefinite, form=as_csr, ordering=self.analysis
             )
-        if not request.too_large:
-            yield shifted_factorization(self.traits, "the matrix is singular, or nearly so")
-        if not request.too_large:
-            yield least_squares("the system may have no solution")
+        yield from singular_routes(self.traits, request)
 
     def _patient(self) -> Iterator[Route]:
         """Without a budget: nothing stronger is left."""

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from krylov.linear.scaling import column_weights
 from operators.algebra.block import Block
 from operators.algebra.chain import Chain
 from operators.algebra.sums import Sum
@@ -101,6 +102,11 @@ class Traits:
             return False
         sums = self.A.matvec(np.ones(self.A.shape[1], self.A.dtype))
         return on_all_ranks(self.A.comm, (abs(sums) <= 16 * self.eps * abs(self.diagonal)).all())
+
+    @cached_property
+    def column_weights(self) -> np.ndarray | None:
+        """What brings the columns to equal size, unless they are alike already."""
+        return column_weights(self.A if isinstance(self.A, Full) else self.entries or self.A)
 
     def character(self) -> tuple[object, ...]:
         """What a route takes for granted, and could not find out by failing."""

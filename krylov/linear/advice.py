@@ -4,7 +4,7 @@ import numpy as np
 
 from krylov.linear.result import Result
 from krylov.reason import Reason
-from operators.errors import ConvergenceWarning, warn
+from operators.errors import AccuracyWarning, ConvergenceWarning, warn
 
 _ADVICE = {
     Reason.ITERATION_LIMIT: "Raise maxiter, use a stronger preconditioner M, check that the "
@@ -26,12 +26,23 @@ _ADVICE = {
 
 
 def warn_if_failed(result: Result, advice: str | None = None) -> Result:
-    """Issue the one `ConvergenceWarning` of a failed solve, and hand the result on."""
+    """Issue the one `ConvergenceWarning` of a failed solve, and hand the result on.
+
+    An answer that passed only because the rows differ in size gets an `AccuracyWarning`.
+    """
     if not result.converged:
         warn(
             f"{result.method} did not converge ({result.reason} after {result.iterations} "
             f"iterations, relative residual {np.max(result.relative_residual):.1e}). "
             f"{advice or _ADVICE[result.reason]}",
             ConvergenceWarning,
+        )
+    elif result._scaled_residual is not None:
+        warn(
+            f"{result.method} met its tolerance, but x may be far off: the rows of A differ "
+            "greatly in size, and with them scaled alike the relative residual is "
+            f"{result._scaled_residual:.1e}. Let krylov.solve choose the method, scale the rows, "
+            "or eliminate boundary values that are set by a penalty.",
+            AccuracyWarning,
         )
     return result

@@ -127,7 +127,7 @@ def _publish(method: Method) -> Callable[..., Result]:
         preconditioners = as_preconditioners(M, A, options.pop("side", "right"))
         b, x0, dtype = as_right_hand_side(A, b, x0, *preconditioners)
         driver = Driver(method, A, preconditioners, dtype, options)
-        result = driver.solve(b, x0, controls)
+        result = driver.solve(b, x0, controls, last=True)
         misused = method.hermitian and result.reason not in _BLAMELESS and not is_hermitian(A)
         return warn_if_failed(result, _NOT_HERMITIAN if misused else None)
 

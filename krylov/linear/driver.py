@@ -1,7 +1,7 @@
 """Sets a method up once, and runs it on any right-hand sides."""
 
 import functools
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from krylov.linear.least_squares.solve import Damped, LeastSquaresSolve
 from krylov.linear.lockstep import WIDTH, run_together
 from krylov.linear.problem import Controls
 from krylov.linear.result import Result, side_by_side
+from krylov.linear.scaling import RowCheck
 from krylov.linear.solve import Solve
 from krylov.linear.system import Array, BlockCycle, Method, System
 from krylov.reason import Reason
@@ -29,7 +30,7 @@ class Driver:
         A: Form,
         preconditioners: tuple[Form | None, Form | None],
         dtype: np.dtype,
-        options: dict[str, Any],
+        options: Mapping[str, object],
     ) -> None:
         self.method, self.A, self._options = method, A, dict(options)
         left, right = preconditioners
@@ -46,18 +47,35 @@ class Driver:
             elif damp := as_tolerance(self._options.pop("damp", 0.0), "damp"):
                 A = Damped(A, damp)
             self.system = System(method, A, left, right, dtype)
+            # In a rectangular problem the sizes of the rows are weights that the user has chosen.
+            square = self.system.space.size == self.system.domain.size
+            self._row_check = RowCheck(A, self.system.space) if square else None
             with np.errstate(all="ignore"):
                 self.cycle = method.setup(self.system, **self._options)
 
     @np.errstate(all="ignore")  # what is not finite is reported as a reason instead
-    def solve(self, b: Array, x0: Array | None, controls: Controls) -> Result:
-        """Solve for a checked vector or block. Warning of failure is left to the caller."""
+    def solve(
+        self,
+        b: Array,
+        x0: Array | None,
+        controls: Controls,
+        *,
+        check_rows: bool = True,
+        last: bool = False,
+    ) -> Result:
+        """Solve for a checked vector or block. Warnings are left to the caller.
+
+        With `check_rows`, the result tells if only the sizes of the rows let the answer pass.
+        The `last` solve gives up the work space to make room for that check.
+        """
         system = self.system
         system.A.count = 0
         if b.ndim == 1:
             solve = self._start(b, x0, controls, None)
             solve.run(self.cycle)
-            return solve.result()
+            if last:
+                del self.cycle, solve.spare[:]
+            return solve.result(self._doubt(solve) if check_rows else None)
         columns: list[Result] = []
         count, stopped = b.shape[1], False
         for group in np.array_split(range(count), -(-count // self._width)) if count else ():
@@ -66,9 +84,18 @@ class Driver:
                 for j in group.tolist()
             ]
             stopped = self._run(solves, stopped)
-            columns += [solve.result() for solve in solves]
+            columns += [s.result(self._doubt(s) if check_rows else None) for s in solves]
         X = np.empty((system.domain.length, count), system.space.dtype)
         return side_by_side(columns, X, self.method.name, system.A.count)
+
+    def _doubt(self, solve: Solve) -> float | None:
+        norm, check = solve.best.norm, self._row_check
+        if check is None or not 0 < norm <= solve.target < solve.rhs_norm:
+            return None
+        before, size = check.products, solve.rhs_norm
+        doubt = check.excess(solve.b, solve.r, norm / size, solve.target / size)
+        self.system.A.count += check.products - before
+        return doubt
 
     @property
     def _width(self) -> int:

@@ -47,6 +47,13 @@ class Step:
             raise RuntimeError("step.x exists only during the callback; keep step.x, not step")
         return self._iterate()
 
+    def _stops(self, callback: Callable[["Step"], object]) -> bool:
+        try:
+            answer = callback(self)
+        except StopIteration:
+            return True
+        return answer is True or answer is np.True_
+
     def __repr__(self) -> str:
         return f"<Step {self.iteration}, residual {self.residual_norm:.1e}>"
 
@@ -88,12 +95,9 @@ class Monitor:
             return False
         step = Step(self.iterations, self.history[-1], iterate, self._column)
         try:
-            answer = self._callback(step)
-        except StopIteration:
-            return True
+            return step._stops(self._callback)
         finally:
             step._iterate = None
-        return answer is True or answer is np.True_
 
     def close(self, residual_norm: float) -> None:
         """End the history and the bar on the residual of the answer."""

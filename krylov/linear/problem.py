@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
 
@@ -13,6 +13,14 @@ from operators.core.form import Form
 from operators.distributed.local import spread_like
 from operators.forms.convert import as_operator
 from operators.runtime.ranks import Together, on_any_rank
+from operators.types import Array, PreconditionerLike, VectorLike
+
+if TYPE_CHECKING:
+    from krylov.linear.monitor import Step
+
+Callback: TypeAlias = Callable[["Step"], object]
+_Pair: TypeAlias = tuple[PreconditionerLike | None, PreconditionerLike | None]
+Preconditioning: TypeAlias = PreconditionerLike | _Pair | None
 
 PRECONDITIONERS = (
     *("jacobi", "block_jacobi", "ssor", "gauss_seidel", "chebyshev", "spai", "fsai"),
@@ -28,11 +36,17 @@ class Controls:
     rtol: float | None = None
     atol: float = 0.0
     maxiter: int | None = None
-    callback: Callable[[Any], Any] | None = None
+    callback: Callback | None = None
     progress: bool = False
+    xtol: float | None = None
+    # By what factor an iterate misses a further test, for which its cycle should run on.
+    shortfall: Callable[[Array], float] | None = None
+    # In least squares, the test must also hold with the columns times these.
+    column_weights: Array | None = None
 
     def __post_init__(self) -> None:
         self.rtol = None if self.rtol is None else as_tolerance(self.rtol, "rtol")
+        self.xtol = None if self.xtol is None else as_tolerance(self.xtol, "xtol")
         self.atol = as_tolerance(self.atol, "atol")
         self.maxiter = None if self.maxiter is None else as_count(self.maxiter, "maxiter")
         if self.callback is not None and not callable(self.callback):
@@ -49,17 +63,15 @@ class Controls:
         return max(self.relative_tolerance(dtype) * rhs_norm, self.atol)
 
 
-def as_preconditioners(M: Any, A: Form, side: str) -> tuple[Form | None, Form | None]:
+def as_preconditioners(M: Preconditioning, A: Form, side: str) -> tuple[Form | None, Form | None]:
     """The left and the right preconditioner that `M` stands for."""
     require_choice(side, ("right", "left"), "side")
-    if isinstance(M, tuple) and len(M) == 2 and not isinstance(M[0], tuple | list):
-        left, right = M
-    else:
-        left, right = (M, None) if side == "left" else (None, M)
+    split = isinstance(M, tuple) and len(M) == 2 and not isinstance(M[0], tuple | list)
+    left, right = cast(_Pair, M if split else (M, None) if side == "left" else (None, M))
     return _as_preconditioner(left, A, A.shape[0]), _as_preconditioner(right, A, A.shape[1])
 
 
-def _as_preconditioner(M: Any, A: Form, n: int) -> Form | None:
+def _as_preconditioner(M: PreconditionerLike | None, A: Form, n: int) -> Form | None:
     if (name := builder_name(M)) is not None:
         if on_any_rank(A.comm, A.shape[0] != A.shape[1]):
             raise ValueError(
@@ -67,15 +79,15 @@ def _as_preconditioner(M: Any, A: Form, n: int) -> Form | None:
                 "reciprocal column norms"
             )
         if callable(M):
-            return as_operator(M(A), (n, n), name="M")
-        require_choice(M, PRECONDITIONERS, "a preconditioner's name")
-        return getattr(precond, M)(A)
+            return as_operator(cast(Callable[[Form], Form], M)(A), (n, n), name="M")
+        require_choice(name, PRECONDITIONERS, "a preconditioner's name")
+        return getattr(precond, name)(A)
     with Together(A.comm):
         return None if M is None else spread_like(as_operator(M, (n, n), name="M"), A)
 
 
 def as_right_hand_side(
-    A: Form, b: Any, x0: Any, *preconditioners: Form | None
+    A: Form, b: VectorLike, x0: VectorLike | None, *preconditioners: Form | None
 ) -> tuple[np.ndarray, np.ndarray | None, np.dtype]:
     """Checked `b` and `x0`, and the dtype to work in: A and b set its precision."""
     with Together(A.comm) as ranks:

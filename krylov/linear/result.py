@@ -1,12 +1,23 @@
 """What a linear solve returns."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from krylov.reason import Reason
 from precond.preconditioner import counted
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from krylov.auto.route import Attempt
+
+PerColumn: TypeAlias = float | np.ndarray
+"""A figure for one right-hand side, or an array with one for each column."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -19,7 +30,10 @@ class Result:
         Shaped like ``b``. It is finite, and no worse than the starting guess, even on failure.
     converged : bool
         Whether ``‖b - A·x‖ ≤ max(rtol·‖b‖, atol)``, on a residual recomputed from `x`.
-        A least-squares method also accepts a small `normal_residual_norm`.
+        A least-squares method also accepts a small `normal_residual_norm`. `solve` also
+        looks at the residual with the rows scaled, and at `xtol`.
+    all_converged : bool
+        The same, under the name that every kind of result has.
     reason : Reason
         Why the method stopped.
     method : str
@@ -33,6 +47,9 @@ class Result:
     normal_residual_norm : float or None
         From a least-squares method, the recomputed ``‖Aᴴ·(b - A·x)‖``. With `damp`, this and
         the other norms belong to A stacked on ``damp·I``, and b on zeros.
+    error_estimate : float or None
+        The estimated relative error of `x`, one per column if ``b`` is 2-D: from `solve` and
+        `Solver` with `xtol`, or where ill-conditioning kept a factorization from `rtol`.
     history : ndarray, shape (iterations + 1,) or (iterations + 1, columns)
         The residual norm at the start and after each step: the method's own estimate, but
         the recomputed value at each restart and at the end.
@@ -52,21 +69,27 @@ class Result:
     method: str
     iterations: int
     matvecs: int
-    residual_norm: Any
-    rhs_norm: Any
+    residual_norm: PerColumn
+    rhs_norm: PerColumn
     history: np.ndarray
-    normal_residual_norm: Any = None
-    attempts: tuple[Any, ...] = ()
+    normal_residual_norm: PerColumn | None = None
+    error_estimate: PerColumn | None = None
+    attempts: tuple[Attempt, ...] = ()
+    _scaled_residual: float | None = None  # if it is far above the tolerance that was met
 
     @property
     def converged(self) -> bool:
         return self.reason is Reason.CONVERGED
 
     @property
-    def relative_residual(self) -> Any:
+    def all_converged(self) -> bool:
+        return self.converged
+
+    @property
+    def relative_residual(self) -> PerColumn:
         return self.residual_norm / (self.rhs_norm + (self.rhs_norm == 0))
 
-    def plot(self, *, axes: Any = None) -> Any:
+    def plot(self, *, axes: Axes | None = None) -> Figure:
         """Draw `history`, relative to ``‖b‖``, on matplotlib `axes` or in a new pyplot figure.
 
         Returns the figure. It needs the extra ``plot``.
@@ -93,6 +116,7 @@ def side_by_side(columns: list[Result], x: np.ndarray, method: str, matvecs: int
         x[:, j] = column.x
         history[:, j] = np.pad(column.history, (0, iterations - column.iterations), "edge")
     normal = [column.normal_residual_norm for column in columns]
+    doubts = [c._scaled_residual for c in columns if c._scaled_residual is not None]
     return Result(
         x=x,
         reason=next((c.reason for c in columns if not c.converged), Reason.CONVERGED),
@@ -103,4 +127,5 @@ def side_by_side(columns: list[Result], x: np.ndarray, method: str, matvecs: int
         rhs_norm=np.array([column.rhs_norm for column in columns]),
         history=history,
         normal_residual_norm=None if None in normal else np.array(normal),
+        _scaled_residual=max(doubts, default=None),
     )

@@ -16,6 +16,7 @@ from krylov.reason import Reason
 _SETBACKS = (Reason.BREAKDOWN, Reason.DIVERGENCE)
 _CURABLE = (None, Reason.CONVERGED, *_SETBACKS)
 _SLIGHTLY = 1 - 1e-6
+_NARROW_MISS, _EXTENSIONS = 1e4, 4
 
 
 class Point(NamedTuple):
@@ -51,6 +52,7 @@ class Solve:
         default_limit = max(1000, 10 * system.domain.size)
         self.maxiter = default_limit if controls.maxiter is None else controls.maxiter
         self.idle, self.setbacks, self.drifted = 0, 0, False
+        self._shortfall, self._extensions = controls.shortfall, _EXTENSIONS
         self.spare: list[Array] = []
         x, from_zero = system.domain.zeros(), x0 is None or self.rhs_norm == 0
         if not from_zero:
@@ -70,8 +72,8 @@ class Solve:
             self.monitor.close(self.best.norm)
             self.system.pending = self.system.finish = None
 
-    def result(self) -> Result:
-        """The outcome, once there is a reason."""
+    def result(self, doubt: float | None = None) -> Result:
+        """The outcome, once there is a reason. `doubt` is a scaled residual to warn of."""
         assert self.reason is not None
         best, method = self.best, self.system.method
         return Result(
@@ -84,6 +86,7 @@ class Solve:
             rhs_norm=self.rhs_norm,
             history=np.array(self.monitor.history),
             normal_residual_norm=best.slope * best.norm if method.least_squares else None,
+            _scaled_residual=doubt,
         )
 
     def _run_one(self, cycle: Cycle) -> None:
@@ -145,8 +148,20 @@ class Solve:
         if self.goal < estimate <= self._ceiling:
             return Reason.ITERATION_LIMIT if len(monitor.history) > self.maxiter else None
         if estimate <= self.goal:
-            return Reason.CONVERGED
+            return None if self._runs_on(estimate, iterate) else Reason.CONVERGED
         return Reason.DIVERGENCE if estimate < math.inf else Reason.NON_FINITE
+
+    def _runs_on(self, estimate: float, iterate: Callable[[], Array]) -> bool:
+        """Lower the goal if a further test is missed narrowly; a restart would cost more."""
+        if self._shortfall is None or self.monitor.iterations >= self.maxiter:
+            return False
+        if not (self._extensions and estimate > self._ceiling * self.system.space.eps**2):
+            return False
+        self._extensions -= 1
+        if not 1 < (factor := self._shortfall(iterate())) < _NARROW_MISS:
+            return False
+        self.goal = self.system.goal = 0.8 * estimate / factor
+        return True
 
     def displaced(self, d: Array) -> Array:
         """Turn a method's scaled correction, in place, into the point that it stands for."""

@@ -2,19 +2,21 @@
 
 import warnings
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.linalg
 
 import krylov
 from krylov.auto.traits import Traits
+from krylov.auto.verdict import Answer, Verdict
 from krylov.linear.problem import Controls
+from krylov.linear.scaling import RowScaling, scaled_residual_limit
 from krylov.study.run import ProblemSummary
 from operators.core.checks import as_vectors
 from operators.core.form import Form
 from operators.forms.convert import as_operator
 from operators.forms.full import Full
+from operators.types import MatrixLike, VectorLike
 
 MADE_UP = "A @ x for a random x"
 
@@ -52,7 +54,14 @@ def description(traits: Traits) -> str:
 class Case:
     """A checked system. `given` is the matrix as the user has it, and as contestants get it."""
 
-    def __init__(self, name: str, A: Any, b: Any, solution: Any, rtol: float | None) -> None:
+    def __init__(
+        self,
+        name: str,
+        A: MatrixLike,
+        b: VectorLike | None,
+        solution: VectorLike | None,
+        rtol: float | None,
+    ) -> None:
         self.given = np.asarray(A) if isinstance(A, list | tuple) else A
         self.A = as_operator(A)
         if self.A.comm is not None:
@@ -70,7 +79,7 @@ class Case:
         self.rtol = Controls(rtol).relative_tolerance(self._dtype)
         self.problem = ProblemSummary(name, description(self.traits), self.rtol, origin)
 
-    def matrix_copy(self) -> Any:
+    def matrix_copy(self) -> MatrixLike:
         """The matrix for code that is not ours, and might write to it."""
         return self.given.copy() if hasattr(self.given, "copy") else self.given
 
@@ -90,14 +99,37 @@ class Case:
         return norm(x - self.solution) / (norm(self.solution) or 1.0)
 
     def is_solved_by(self, x: np.ndarray) -> bool:
-        """The test of the library's own solvers, with that of least squares for a rectangle."""
+        """Whether `x` would pass `solve`, or a named solver without a warning."""
         r = self._residual_vector(x)
-        if (length := norm(r)) <= self.rtol * self._scale:
-            return True
-        if self.traits.square or not np.isfinite(length):
+        if not np.isfinite(length := norm(r)):
             return False
+        small = length <= self.rtol * self._scale
+        if self.traits.square:
+            with np.errstate(all="ignore"):
+                return self._holds_in_all_rows(x, r, small)
+        if small:
+            return True
         noise = min(self.rtol, 4 * float(np.finfo(self._dtype).eps)) * self._scale / length
-        return norm(self.A.rmatvec(r / length)) <= self._norm_of_A * max(self.rtol, noise)
+        gradient, slope = self.A.rmatvec(r / length), max(self.rtol, noise)
+        weights = self.traits.column_weights
+        if weights is not None and norm(weights * gradient) > scaled_residual_limit(slope):
+            return False
+        return norm(gradient) <= self._norm_of_A * slope
+
+    def _holds_in_all_rows(self, x: np.ndarray, r: np.ndarray, small: bool) -> bool:
+        verdict = self._verdict
+        if not verdict.scaling:
+            return small
+        scaled = norm(verdict.rows.scaled(r))
+        if small:
+            return bool(scaled <= scaled_residual_limit(self.rtol) * verdict.scaled_rhs)
+        answer = Answer(x, norm(r), scaled)
+        return bool(verdict.passes(answer) and not verdict.is_blown_up(answer))
+
+    @cached_property
+    def _verdict(self) -> Verdict:
+        b = self.b.astype(self._dtype)
+        return Verdict(RowScaling(self.A), b, Controls(self.rtol), scaling=True)
 
     @cached_property
     def _norm_of_A(self) -> float:
@@ -105,7 +137,7 @@ class Case:
             return float(krylov.svds(self.A, 1, rtol=1e-3, maxiter=200).values[0])
 
 
-def _one_vector(values: Any, length: int, name: str) -> np.ndarray:
+def _one_vector(values: VectorLike, length: int, name: str) -> np.ndarray:
     array = as_vectors(values, length, name)
     if array.size != length:
         raise ValueError(f"a study takes one vector {name}, but this has shape {array.shape}")

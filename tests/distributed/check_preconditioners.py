@@ -130,6 +130,16 @@ def test_a_zero_on_one_rank_s_diagonal_sends_all_to_schwarz():
     assert [attempt.route for attempt in result.attempts] == ["gmres + schwarz"]
 
 
+def test_rows_that_are_large_on_one_rank_hide_none_on_the_others():
+    weights = np.where(np.arange(81) < 9, 1e30, 0)
+    for base in (definite(), unsymmetric()):
+        S, x = sp.csr_array(base + sp.diags_array(weights)), random(81)
+        result = krylov.solve(spread(S), mine(S @ x), xtol=1e-7)
+        assert result.converged and result.error_estimate <= 1e-7
+        assert_close(result.x, mine(x), 1e-6)
+        assert_close(krylov.solve(spread(S), mine(S @ x)).x, mine(x), 1e-5)
+
+
 def test_solve_recognizes_the_constants_as_a_null_space():
     S = gallery.poisson((9, 9))
     S, b = sp.csr_array(S - sp.diags_array(S.sum(axis=1))), random(81) - random(81).mean()

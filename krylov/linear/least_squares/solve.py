@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from krylov.linear.action import Action
 from krylov.linear.problem import Controls
+from krylov.linear.result import Result
 from krylov.linear.solve import Point, Solve
 from krylov.linear.system import Array, System
 from krylov.reason import Reason
@@ -64,7 +65,7 @@ class LeastSquaresSolve(Solve):
         column: int | None = None,
     ) -> None:
         self.rtol = self.slope_aim = controls.relative_tolerance(b.dtype)
-        self._gradient = system.domain.empty()
+        self._gradient, self._weights = system.domain.empty(), controls.column_weights
         self.norm_of_A, self._norm_as_seen = self._norms(system)
         super().__init__(system, b, x0, controls, column)
 
@@ -88,7 +89,8 @@ class LeastSquaresSolve(Solve):
 
     def _aim_lower(self) -> None:
         super()._aim_lower()
-        gap = self.rtol * self.norm_of_A / self.current.slope if self.system.right else 1.0
+        other_norm = self.system.right or self._weights is not None
+        gap = self.rtol * self.norm_of_A / self.current.slope if other_norm else 1.0
         self.slope_aim *= 0.5 * gap
 
     def _passes(self, point: Point) -> bool:
@@ -112,4 +114,15 @@ class LeastSquaresSolve(Solve):
             return Point(x, norm, 0.0 if norm == 0 else math.inf)
         system.A.count += 1
         system.matrix._apply_adjoint(self.r, self._gradient)
-        return Point(x, norm, system.domain.norm(self._gradient) / (norm / self.unit))
+        slope = system.domain.norm(self._gradient) / (norm / self.unit)
+        if self._weights is not None:  # unit columns make a matrix of norm 1 or more
+            self._gradient *= self._weights
+            scaled = system.domain.norm(self._gradient) / (norm / self.unit)
+            slope = max(slope, scaled * self.norm_of_A)
+        return Point(x, norm, slope)
+
+    def result(self, doubt: float | None = None) -> Result:
+        if self._weights is not None:  # the plain slope is the one to report
+            self._weights = None
+            self.best = self._evaluate(self.best.x)
+        return super().result(doubt)

@@ -74,3 +74,22 @@ def test_bad_input_is_named(command):
 @pytest.mark.parametrize("wrong", ["--rtol nan", "--rtol -1", "--maxiter 1.5", "--method magic"])
 def test_a_wrong_option_is_a_usage_error(command, wrong):
     assert command(f"solve A.mtx {wrong}").fails_with(wrong.split()[0], status=2)
+
+
+def test_the_right_hand_side_may_follow_the_matrix(command):
+    A, b = krylov.read_matrix("A.mtx"), np.arange(144.0)
+    np.savetxt("b.csv", b)
+    run = command("solve A.mtx b.csv --xtol 1e-9 --method cg -o x.txt")
+    assert float(run.field("estimated error").split()[0]) <= 1e-9
+    np.testing.assert_allclose(np.loadtxt("x.txt"), np.linalg.solve(A.toarray(), b), rtol=1e-8)
+    assert command("solve A.mtx --rtol 1e-6 b.csv").field("right-hand side") == "b.csv"
+    assert command("solve A.mtx b.csv -o b.csv").fails_with("is also an input")
+    assert command("solve A.mtx b.csv --rhs b.csv").fails_with("given twice", status=2)
+
+
+def test_restart(command):
+    short, long = (command(f"solve A.mtx --restart {m}") for m in (3, 100))
+    assert short.field("method").startswith("gmres")
+    assert int(short.field("iterations")) > int(long.field("iterations"))
+    assert command("solve A.mtx --method lgmres --restart 5").status == 0
+    assert command("solve A.mtx --method cg --restart 5").fails_with("gmres", status=2)

@@ -36,7 +36,7 @@ class Counted(Form):
 def test_a_step_takes_one_pass_over_the_matrix(name):
     B, form = random((400, 5)), Counted()
     result = solve(name, form, B, **({"restart": 200} if name == "gmres" else {}))
-    assert form.passes == result.iterations + 5  # the checks
+    assert form.passes == result.iterations + 5 + 1  # the residuals, and the sizes of the rows
 
 
 @pytest.mark.parametrize("dtype", [float, complex])
