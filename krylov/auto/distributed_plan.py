@@ -3,12 +3,12 @@
 Every choice here rests on facts that all ranks share, so all take the same route.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import precond
 from krylov.auto.request import Request
-from krylov.auto.route import Builder, Route
+from krylov.auto.route import Route
 from krylov.auto.sparse_plan import definite_scaling
 from krylov.auto.traits import Traits
 from operators.core.form import Form
@@ -31,7 +31,7 @@ def distributed_routes(traits: Traits, request: Request) -> Iterator[Route]:
         return traits.hermitian and sign != 0 and not request.indefinite
 
     def schwarz(
-        why: str, solver: Builder | None, coarse: bool, budget: float, overlap: int = 1
+        why: str, solver: Callable[..., Form] | None, coarse: bool, budget: float, overlap: int = 1
     ) -> Route:
         method, options = ("cg", {}) if definite() else ("gmres", _RESTART)
         build = partial(

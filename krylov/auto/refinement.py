@@ -60,8 +60,8 @@ def rounding_error(stage: Stage, verdict: Verdict, answer: Answer) -> PerColumn:
     """About how far rounding in A and b moves x, relatively, from two solves with the factors."""
     level, size = verdict.rounding(answer).rows / 8, verdict.norms(answer.x)
     samples = ((jitter(level, k) * level).astype(answer.x.dtype) for k in (1, 2))
-    moved = np.max([verdict.norms(stage.substitute(sample)) for sample in samples], axis=0)
-    return moved / (size + (size == 0))
+    first, second = (verdict.norms(stage.substitute(sample)) for sample in samples)
+    return np.maximum(first, second) / (size + (size == 0))
 
 
 class RouteRun:

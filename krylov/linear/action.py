@@ -1,7 +1,8 @@
 """An operator as a method sees it: counted, and of moderate size."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from operators.core.space import VectorSpace
 from operators.forms.csr import CSR
 from operators.kernels import vectors
 from operators.types import Array, Product
+
+Value = TypeVar("Value")
 
 
 class Action:
@@ -76,7 +79,7 @@ class Action:
                 self.scale = math.ldexp(1.0, -max(exponent, -1022) // 2 * 2)
             self.gain = gain * self.scale
 
-    def _balanced(self, product: Any, x: Array, out: Array) -> Any:
+    def _balanced(self, product: Callable[[Array, Array], Value], x: Array, out: Array) -> Value:
         if not self._measured:
             value = product(x, out)
             self.measure(x, out)

@@ -1,14 +1,12 @@
 """A subspace that is carried from one solve to the next."""
 
-from typing import Any
-
 import numpy as np
 
 from operators.core.checks import as_numbers, require_finite
 from operators.core.space import VectorSpace
 from operators.runtime.ranks import Together
 from operators.runtime.threads import serial_blas
-from operators.types import Array
+from operators.types import Array, VectorLike
 
 Pair = tuple[Array, Array | None]
 
@@ -37,7 +35,7 @@ class RecycledSpace:
     True
     """
 
-    def __init__(self, vectors: Any = None) -> None:
+    def __init__(self, vectors: VectorLike | None = None) -> None:
         # Vectors, oldest first, each with its product with `_scale·A` if the `_keeper` knows it.
         self._pairs: list[Pair] = []
         self._keeper: object = None
@@ -75,7 +73,7 @@ class RecycledSpace:
             ]
 
 
-def as_recycled(recycle: Any) -> RecycledSpace:
+def as_recycled(recycle: RecycledSpace | None) -> RecycledSpace:
     """The argument `recycle`, or a private space for a solver that was given none."""
     if recycle is not None and not isinstance(recycle, RecycledSpace):
         raise TypeError(f"recycle must be a RecycledSpace, got {type(recycle).__name__}")

@@ -13,7 +13,7 @@ does the same for blocks, and yields an array of estimates.
 import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -21,13 +21,15 @@ from krylov.linear.action import Action, Narrowed
 from krylov.reason import Reason
 from operators.algebra.chain import Chain
 from operators.core.form import Form
-from operators.core.space import space_for
+from operators.core.space import VectorSpace, space_for
 from operators.types import Array
 
 Steps = Generator[float, None, Reason | None]
 Cycle = Callable[[Array, Array], Steps]
 BlockSteps = Generator[Array, None, Reason | None]
 BlockCycle = Callable[[Array, Array, Array], BlockSteps]
+
+_UNUSED = np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -108,10 +110,9 @@ class System:
         self.preconditioner: Form | None = M
         self.M = None if M is None else Action(M, space)
         tuned = A._tuned(method.needs_adjoint)
-        self.A = Action(_product(self.left, tuned, self.right), space)
-        self.work: Any = space.empty() if self.left else None
-        self.domain_work: Any = self.work
-        if self.right and (self.work is None or self.domain is not space):
+        self.A = Action(_product(self.left, tuned, self.right) or tuned, space)
+        self.work = self.domain_work = space.empty() if self.left else _UNUSED
+        if self.right and (not self.left or self.domain is not space):
             self.domain_work = self.domain.empty()
         self.pending: Callable[[Array], None] | None = None
         self.finish: Callable[[Array], None] | None = None
@@ -132,13 +133,13 @@ def unit_near(size: float) -> float:
     return math.ldexp(1.0, min(1023, max(-1022, math.frexp(size)[1])))
 
 
-def normalize(space: Any, r: Array, norm: float) -> float:
+def normalize(space: VectorSpace, r: Array, norm: float) -> float:
     """Divide `r` by a power of two near its `norm`, and return that power."""
     unit = unit_near(norm)
     space.scale(1 / unit, r)
     return unit
 
 
-def _product(*factors: Form | None) -> Any:
+def _product(*factors: Form | None) -> Form | None:
     present = [factor for factor in factors if factor is not None]
     return Chain(*present) if len(present) > 1 else next(iter(present), None)

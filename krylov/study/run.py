@@ -44,7 +44,7 @@ class Run:
         The verdict of the study, on the residual that it recomputed.
     outcome : str
         "converged"; the method's own `Reason`; "out of time"; "inaccurate", for an answer that
-        was handed in but misses the tolerance; or "error".
+        was handed in but misses the tolerance, if only once the rows are scaled; or "error".
     detail : str
         The message of an error, or the route that an automatic method took.
     iterations, matvecs : int or None
