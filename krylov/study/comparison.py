@@ -3,7 +3,7 @@
 import dataclasses
 import warnings
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from tqdm import tqdm
@@ -127,7 +127,7 @@ def compare(
 
 def _cases(A: Any, b: Any, solution: Any, rtol: float | None) -> Iterator[Case]:
     if not isinstance(A, Mapping) or hasattr(A, "shape"):  # a DOK matrix is a dict too
-        yield Case("A", A, b, solution, rtol)
+        yield Case("A", cast(MatrixLike, A), b, solution, rtol)
         return
     if not A or len(set(map(printable, A))) < len(A):
         raise ValueError("A must hold at least one matrix, and their names must differ")

@@ -67,13 +67,11 @@ class Case:
         if self.A.comm is not None:
             raise TypeError("a study runs in one process, and takes no distributed operator")
         self.traits, origin = Traits(self.A), "given"
-        if solution is not None:
-            solution = _one_vector(solution, self.A.shape[1], "solution")
-        if b is None and solution is None:
-            (b, solution), origin = made_up_system(self.A), MADE_UP
-        elif b is None:
-            b, origin = self.A.matvec(solution), "A @ solution"
-        self.b, self.solution = _one_vector(b, self.A.shape[0], "b"), solution
+        x = None if solution is None else _one_vector(solution, self.A.shape[1], "solution")
+        if b is None:
+            origin = MADE_UP if x is None else "A @ solution"
+            b, x = made_up_system(self.A) if x is None else (self.A.matvec(x), x)
+        self.b, self.solution = _one_vector(b, self.A.shape[0], "b"), x
         self._dtype = np.promote_types(self.A.dtype, self.b.dtype)
         self._scale = norm(self.b) or 1.0
         self.rtol = Controls(rtol).relative_tolerance(self._dtype)

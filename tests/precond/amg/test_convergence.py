@@ -54,6 +54,7 @@ UNSYMMETRIC = {
 
 
 @pytest.mark.parametrize("name", HERMITIAN)
+@pytest.mark.filterwarnings("ignore:cg met its tolerance")  # the steps are for the plain residual
 def test_hermitian_problems(name):
     A = HERMITIAN[name]()
     M = amg(A)

@@ -62,6 +62,7 @@ def test_a_power_of_two_changes_nothing_else(A, single_precision):
         assert_array_equal(M @ (factor * x), expected)
 
 
+@pytest.mark.filterwarnings("ignore:cg met its tolerance")  # the steps are for the plain residual
 def test_single_precision_saves_memory_and_loses_no_accuracy():
     double, single = amg(VARYING), amg(VARYING, single_precision=True)
     assert single.levels[0].nbytes < 0.75 * double.levels[0].nbytes and single.dtype == float
