@@ -150,6 +150,34 @@ def _ring_sizes(diag: Array, lower: Array, upper: Array) -> tuple[float, ...]:
     return of_rows + of_columns
 
 
+@kernel
+def _add_triangle_sums(left: Array, right: Array, gap: int, lower: bool, sums: Array) -> None:
+    """Add the row sums of the part of |left|·|right|ᵀ that is `gap` or more from the diagonal."""
+    n = len(left)
+    for r in range(left.shape[1]):
+        total = 0.0
+        for step in range(n - gap):
+            j = step if lower else n - 1 - step
+            i = np.uintp(j + gap if lower else j - gap)
+            total += modulus(right[np.uintp(j), r])
+            sums[i] += modulus(left[i, r]) * total
+
+
+def _semiseparable_sums(A: BandSemiseparable) -> Array:
+    """The row sums and the column sums of `moduli(A)`."""
+    n, band = A.shape[0], A.band
+    rows, columns = sums = np.zeros((2, n))
+    for offset, diagonal in zip(range(band.upper, -n, -1), band.data, strict=False):
+        start, stop = min(n, max(0, offset)), min(n, n + offset)
+        sizes = np.abs(diagonal[start:stop])
+        columns[start:stop] += sizes
+        rows[max(0, -offset) :][: len(sizes)] += sizes
+    for left, right, width, lower in ((A.u, A.v, band.upper, False), (A.p, A.q, band.lower, True)):
+        _add_triangle_sums(left, right, width + 1, lower, rows)
+        _add_triangle_sums(right, left, width + 1, not lower, columns)
+    return sums
+
+
 def sizes_of(A: Form) -> Sizes:
     """The sizes, in one pass over the entries. Those of a semiseparable matrix are bounds."""
     if isinstance(A, Band):
@@ -163,9 +191,10 @@ def sizes_of(A: Form) -> Sizes:
         return Sizes(*_sparse_sizes(A.indptr, A.indices, A.data, np.zeros(A.shape[1])))
     if isinstance(A, Periodic):
         return Sizes(*_ring_sizes(*A._entries()))
-    bound, (m, n) = moduli(A), A.shape
-    rows, columns = bound.matvec(np.ones(n)), bound.rmatvec(np.ones(m))
-    return Sizes(*_range_with((np.inf, 0.0), rows, m), *_range_with((np.inf, 0.0), columns, n))
+    if not isinstance(A, BandSemiseparable):
+        return sizes_of(CSR(A))
+    rows, columns = (_range_with((np.inf, 0.0), sums, len(sums)) for sums in _semiseparable_sums(A))
+    return Sizes(*rows, *columns)
 
 
 def _mapped(A: Form, entry: Callable[[Array], Array], right: Callable[[Array], Array]) -> Form:

@@ -9,7 +9,8 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import decomp
-from operators import AccuracyWarning, Band, BandSemiseparable, Full, Periodic
+from decomp.scaling import sizes_of
+from operators import CSR, AccuracyWarning, Band, BandSemiseparable, Full, Periodic
 from tests.decomp.structured.common import random, random_band, random_semiseparable
 
 N = 40
@@ -234,3 +235,13 @@ def test_single_precision_entries_and_an_explicit_tolerance():
     b = level @ [1, 2, 3, 4, 5]
     assert decomp.lstsq(np.c_[A, A[:, 4] / 3].astype(np.float32), b).rank == 5
     assert decomp.lstsq(A, b, rtol=1e-5).rank == 1
+
+
+@pytest.mark.parametrize("n", [1, 3, 700])
+def test_the_sizes_of_every_form(n):
+    rng = np.random.default_rng(n)
+    forms = [random_semiseparable(rng, n, 4, 2, 1, 1), Periodic(*random(rng, (3, n)))]
+    forms += [random_band(rng, (n + 2, n), 4, 2), random_band(rng, (n, n + 2), 1, 5)]
+    for A in (*forms, Full(forms[2]), Full(forms[2].toarray().T), CSR(forms[3])):
+        sums = [np.abs(A.toarray()).sum(axis) for axis in (1, 0)]
+        assert_allclose(sizes_of(A), [end(part) for part in sums for end in (min, max)])
