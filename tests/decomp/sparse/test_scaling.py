@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import decomp
 from operators import AccuracyWarning
-from tests.decomp.sparse.problems import general, laplacian, random_sparse
+from tests.decomp.sparse.problems import definite, general, laplacian, random_sparse
 
 
 def indicators(group):
@@ -97,3 +97,34 @@ def test_boundary_values_by_a_penalty(kind, penalty, coefficient):
     x = np.random.default_rng(0).uniform(1, 2, 400)
     A = K + sp.diags_array(penalty * fixed)
     assert_allclose(FACTORS[kind](A).solve(A @ x), x, rtol=1e-11)
+
+
+@pytest.mark.parametrize("kind", FACTORS)
+@pytest.mark.parametrize("seed", range(4))
+def test_a_definite_matrix_in_any_units(kind, seed):
+    rng = np.random.default_rng(seed)
+    A, x, s = definite(rng, 300, 3), rng.uniform(1, 2, 300), units(rng, 300)
+    assert_allclose(FACTORS[kind](rescaled(A, s, s)).solve(s * (A @ x)) * s, x, rtol=1e-11)
+
+
+@pytest.mark.parametrize("kind", ["ldl", "lu", "small lu"])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_saddle_point_in_any_units(kind, seed):
+    rng = np.random.default_rng(seed)
+    B = sp.eye_array(100, 300) + random_sparse(rng, 100, 300, 2) / 4
+    A = sp.block_array([[definite(rng, 300, 2), B.T], [B, None]], format="csr")
+    x, s = rng.uniform(1, 2, 400), units(rng, 400)
+    s = np.repeat(s[:2], [300, 100]) if seed % 2 else s
+    factor = FACTORS[kind](rescaled(A, s, s))
+    assert_allclose(factor.solve(s * (A @ x)) * s, x, rtol=1e-9)
+    assert kind != "ldl" or factor.inertia == (300, 100, 0)
+
+
+@pytest.mark.parametrize("kind", ["lu", "small lu"])
+@pytest.mark.parametrize("seed", range(6))
+def test_rows_and_columns_in_any_units(kind, seed):
+    rng = np.random.default_rng(seed)
+    A = general(rng, 400, 2) if seed % 2 else laplacian(20, 20) + sp.eye_array(400, k=1) / 2
+    x, rows, columns = rng.uniform(1, 2, 400), units(rng, 400), units(rng, 400)
+    solution = FACTORS[kind](rescaled(A, rows, columns)).solve(rows * (A @ x))
+    assert_allclose(solution * columns, x, rtol=1e-9)
