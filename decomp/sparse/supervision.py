@@ -9,6 +9,8 @@ import sys
 import threading
 from typing import Protocol
 
+from operators.runtime.threads import serial_blas
+
 _LONG = 2e9
 """The flops from which work may take a noticeable time."""
 _TICK = 0.1
@@ -24,6 +26,7 @@ class Task(Protocol):
     def share_done(self) -> float: ...
 
 
+@serial_blas  # here, as threadpoolctl may ignore the limits that a second thread sets
 def supervise(task: Task, flops: float, label: str | None) -> None:
     """Run a task to its end, with a progress bar on standard error if it has a `label`."""
     if label is None and flops < _LONG:

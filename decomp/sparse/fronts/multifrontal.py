@@ -11,7 +11,7 @@ from decomp.sparse.supervision import supervise
 from decomp.sparse.symbolic import Supernodes, family
 from decomp.sparse.triangles.panels import Panels, Triangle, ranges
 from operators.runtime.memory import require_memory
-from operators.runtime.threads import serial_blas, thread_count
+from operators.runtime.threads import thread_count
 from operators.types import Array
 from reorder.graph import inverse_order
 
@@ -101,9 +101,8 @@ class Multifrontal:
 
     def run(self) -> None:
         try:
-            with serial_blas:
-                self._factor_subtrees()
-                self._factor_the_rest()
+            self._factor_subtrees()
+            self._factor_the_rest()
         finally:
             if self.job.nodes["stage"].any():
                 self._do(DISCARD)

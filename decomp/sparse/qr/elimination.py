@@ -13,7 +13,6 @@ from operators.runtime.atomics import load
 from operators.runtime.blas import at, lapack
 from operators.runtime.jit import kernel, span
 from operators.runtime.raw.pointers import allocate, pointer_to, release
-from operators.runtime.threads import serial_blas
 from operators.types import Array
 
 
@@ -144,8 +143,7 @@ class _Elimination:
         self.Q = np.empty(plan.reflector_entries + plan.front, job.entries.dtype)
 
     def run(self) -> None:
-        with serial_blas:
-            self.Q = _factor(self.plan, self.job, self.Q)
+        self.Q = _factor(self.plan, self.job, self.Q)
 
     def cancel(self) -> None:
         self.job.cancelled[0] = 1
