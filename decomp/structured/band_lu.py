@@ -14,6 +14,7 @@ from operators.core.checks import for_kernels, require_square
 from operators.core.form import Form
 from operators.errors import SingularMatrixError
 from operators.forms.band import Band
+from operators.runtime.threads import serial_blas
 from operators.types import Array
 
 
@@ -60,7 +61,8 @@ class BandLU(BandFactorization, kind="structured.band_lu"):
                 info = kernels.factor_lu(work.ravel("F"), lower, upper, pivots)
             else:
                 gbtrf = get_lapack_funcs("gbtrf", (work,))
-                work, pivots, info = gbtrf(work, lower, upper, overwrite_ab=True)
+                with serial_blas:  # its blocks are too small to share
+                    work, pivots, info = gbtrf(work, lower, upper, overwrite_ab=True)
         self._work, self._pivots = work, pivots
         return info
 
