@@ -5,7 +5,6 @@ correction. So an iterative route first measures ‖A⁻¹‖, by a solve with a
 and bounds the error by that. Factors see every direction, and their correction is the error.
 """
 
-import dataclasses
 import math
 
 import numpy as np
@@ -61,26 +60,23 @@ class ErrorControl:
                 self._by_factors()
         except _Unsolved as failure:
             if failure.reason not in (Reason.CALLBACK, Reason.ITERATION_LIMIT):
-                self._conclude(UNKNOWN_ERROR)
+                record.conclude(UNKNOWN_ERROR)
             return failure.reason
         if not every(record.error_estimate <= self._xtol):
-            self._conclude(PRECISION)
+            record.conclude(PRECISION)
             return Reason.STAGNATION
         # The default rtol was not asked for, and must not fail an answer that is good enough.
         asked = controls.rtol is not None or controls.atol > 0
         if not record.met and asked:
-            self._conclude(ROUNDING)
+            record.conclude(ROUNDING)
             return Reason.STAGNATION
-        self._conclude(str(Reason.CONVERGED))
+        record.conclude(str(Reason.CONVERGED))
         return Reason.CONVERGED
 
     def _has_factors(self) -> bool:
         stage = self._search.stage
-        return stage.route.direct and not (stage.route.approximate or stage.method.least_squares)
-
-    def _conclude(self, outcome: str) -> None:
-        if attempts := self._record.attempts:
-            attempts[-1] = dataclasses.replace(attempts[-1], outcome=outcome)
+        exact = not (stage.route.approximate or stage.method.least_squares)
+        return stage.route.direct and exact and not stage.due
 
     def _relative(self, error: PerColumn) -> PerColumn:
         size = self._record.verdict.norms(self._record.best.x)

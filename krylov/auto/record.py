@@ -38,6 +38,11 @@ class SolveRecord:
         self._history.append(norms)
         self.iterations += len(norms)
 
+    def conclude(self, outcome: str) -> None:
+        """Restate how the last attempt ended."""
+        if self.attempts:
+            self.attempts[-1] = dataclasses.replace(self.attempts[-1], outcome=outcome)
+
     def absorb(self, inner: Self, moving: bool) -> None:
         """Charge an inner solve to this one. Its residuals are ours if it is `moving` x."""
         norms = np.concatenate(inner._history)[1:]

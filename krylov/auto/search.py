@@ -120,12 +120,14 @@ class RouteSearch:
                     return reason
             # With no preconditioner to blame, no other route would fare better.
             faulty = reason is Reason.NON_FINITE and self.stage.route.build is None
-            if (
-                faulty
-                or reason is Reason.CALLBACK
-                or (record.iterations < limit and not self._move_on())
-            ):
+            if faulty or reason is Reason.CALLBACK:
                 return reason
+            singular = self._findings.factored_singular
+            if record.iterations < limit and not self._move_on():
+                if not (singular and self._automatic):
+                    return reason
+                record.conclude(SINGULAR)  # and not that the last resort ran out of steps
+                return Reason.STAGNATION
         return Reason.CONVERGED
 
     def _explain_misfit(self, record: SolveRecord) -> None:
@@ -135,7 +137,7 @@ class RouteSearch:
             outcome = SINGULAR
         elif every(record.verdict.at_rounding(record.best)):
             outcome = ROUNDING
-        record.attempts[-1] = dataclasses.replace(last, outcome=outcome)
+        record.conclude(outcome)
 
     def _solvable_part(self, verdict: Verdict) -> tuple[Array, bool]:
         """b, less its part in a known null space if that would keep the methods from ending."""

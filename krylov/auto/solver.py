@@ -29,7 +29,7 @@ _ADVICE = {
     ROUNDING: "The residual is as small as rounding allows for this x; raise rtol.",
     ILL_CONDITIONED: "The residual is as small as rounding allows: A is so ill-conditioned that "
     "it says little about x. Use xtol to ask for a small error instead.",
-    SINGULAR: "A is singular to working precision, so rounding decides x.",
+    SINGULAR: "A is singular to working precision, so x is not determined.",
     PRECISION: "Rounding in this precision moves x by more than xtol; raise xtol.",
     UNKNOWN_ERROR: "The residual is small, but the solves that estimate the error failed; A may "
     "be singular. If you know its null space, pass it.",

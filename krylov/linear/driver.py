@@ -1,6 +1,7 @@
 """Sets a method up once, and runs it on any right-hand sides."""
 
 import functools
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -93,7 +94,7 @@ class Driver:
         if check is None or not 0 < norm <= solve.target < solve.rhs_norm:
             return None
         before, size = check.products, solve.rhs_norm
-        doubt = check.excess(solve.b, solve.r, norm / size, solve.target / size)
+        doubt = check.excess(solve.b, solve.r, norm / size or math.ulp(0), solve.target / size)
         self.system.A.count += check.products - before
         return doubt
 

@@ -47,6 +47,25 @@ def _largest_in_rows(start: int, stop: int, indptr: Array, data: Array, sizes: A
         sizes[i] = size
 
 
+@Parallel
+@kernel
+def _count_outliers(start: int, stop: int, indptr: Array, data: Array, factor: float) -> int:
+    """Not zero if some row's size is beyond `factor` times that of the first, either way."""
+    first = 0.0
+    for k in span(indptr[0], indptr[1]):
+        first = max(first, abs(data[k].real) + abs(data[k].imag))
+    low, high, count = first / factor, first * factor, 0
+    for k in span(indptr[start], indptr[stop]):
+        count += abs(data[k].real) + abs(data[k].imag) > high
+    for i in span(start, stop):
+        for k in span(indptr[i], indptr[i + np.uintp(1)]):
+            if abs(data[k].real) + abs(data[k].imag) >= low:
+                break
+        else:
+            count += 1
+    return count
+
+
 @kernel
 def _extremes(sizes: Array) -> tuple[float, float]:
     """The least and the largest of the sizes that are positive and finite."""
@@ -118,7 +137,8 @@ class RowScaling:
             self.A, self.products, self.uneven = A, 0, False
             self.spread, self.unit = 1.0, math.inf
             return
-        self.A, sizes, probes = A, _stored_row_sizes(A), probes or _PROBES
+        sizes = None if probes == 1 and isinstance(A, Full) else _stored_row_sizes(A)
+        self.A, probes = A, probes or _PROBES
         self.products = probes if sizes is None else 0
         self._sizes = _probed(A, _ones(A, 1), probes) if sizes is None else sizes
         self._low, self._high = _range_of(self._sizes, A)
@@ -177,10 +197,15 @@ class RowCheck:
 
         `r` is any multiple of the residual, whose plain `relative` size is given.
         """
-        if self._rows is None:  # one product is enough to clear most operators
-            self._rows = RowScaling(self._A, probes=1)
+        A, limit = self._A, scaled_residual_limit(max(tolerance, self._space.eps))
+        if self._rows is None:  # one quick pass or one product clears most operators
+            if type(A) is CSR and not _count_outliers.chunked(
+                A.shape[0], A._grain, A.indptr, A.data, math.sqrt(limit / relative)
+            ):
+                return None
+            self._rows = RowScaling(A, probes=1)
             self.products += self._rows.products
-        rows, limit = self._rows, scaled_residual_limit(max(tolerance, self._space.eps))
+        rows = self._rows
         if not relative * rows.spread > limit:
             return None
         norm, wide = self._space.norm, space_for(self._A, self._space.scalar)

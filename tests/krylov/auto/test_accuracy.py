@@ -62,6 +62,12 @@ def test_xtol_on_a_solver_with_columns_complex_values_and_updates(form, method):
         assert error(result.x[:, :3], X) <= 1e-9
 
 
+def test_xtol_from_a_guess_that_meets_rtol_already():
+    A, x = gallery.helmholtz((20, 20)), random(400)
+    result = krylov.solve(A, A @ x, x0=x * (1 + 1e-9), xtol=1e-11)
+    assert result.converged and error(result.x, x) <= 1e-11
+
+
 def test_xtol_with_a_known_null_space():
     A, x = free_grid(20), random(400) - random(400).mean()
     for method in ("auto", "iterative"):
@@ -118,6 +124,13 @@ def test_an_ill_conditioned_matrix_keeps_the_answer_of_its_factorization(n):
     assert error(result.x, x) < min(0.05, 10 * result.error_estimate)
     assert len(said) == 1 and "as small as rounding allows" in str(said[0].message)
     assert "singular" not in str(said[0].message)
+
+
+def test_a_matrix_that_is_singular_to_rounding_is_called_so():
+    U, V = (np.linalg.qr(random((100, 100), seed=seed))[0] for seed in (0, 1))
+    result, said = recorded(krylov.solve, U * np.logspace(0, -20, 100) @ V, random(100, seed=2))
+    assert [attempt.route for attempt in result.attempts] == ["lu", "qr"]
+    assert result.reason == "stagnation" and "A is singular" in str(said[0].message)
 
 
 def test_a_huge_solution_that_is_well_determined_is_kept():
