@@ -33,13 +33,17 @@ class ProgressBar:
     def show(self, iteration: int, residual: float) -> None:
         """Note the newest residual; the bar never moves back, and redraws at its own pace."""
         if residual <= self._target:
-            done = 100.0
+            done = 1.0
         elif residual < self._start:
-            done = 100 * math.log(residual / self._start) / math.log(self._target / self._start)
+            done = math.log(residual / self._start) / math.log(self._target / self._start)
         else:
             done = 0.0
-        self._bar.set_postfix_str(f"step {iteration}, residual {residual:.1e}", refresh=False)
-        self._bar.update(max(0, int(done) - self._bar.n))
+        self.show_share(done, f"step {iteration}, residual {residual:.1e}")
+
+    def show_share(self, done: float, remark: str) -> None:
+        """The same, for work that knows how far it has come."""
+        self._bar.set_postfix_str(remark, refresh=False)
+        self._bar.update(max(0, int(100 * done) - self._bar.n))
 
     def close(self) -> None:
         """Draw the last state, and end the line."""

@@ -55,3 +55,15 @@ def projection(space: VectorSpace, A: Form, X: Array) -> Array:
         A._apply(x, y)
         H[:, j] = space.project(X, len(X), y)
     return H
+
+
+def accumulate(space: VectorSpace, V: Array, C: Array, out: Array) -> None:
+    """``out[j] += Σᵢ C[i, j]·V[i]``."""
+    if len(out) <= 2:
+        for column, y in zip(C.T, out, strict=True):
+            space.combine(V, np.ascontiguousarray(column), y)
+        return
+    width = max(256, _STRIP_BYTES // (max(C.shape) * V.itemsize))
+    for first in range(0, V.shape[1], width):
+        strip = slice(first, first + width)
+        out[:, strip] += C.T @ V[: len(C), strip]
