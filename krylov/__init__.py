@@ -34,6 +34,11 @@ if TYPE_CHECKING:
     from krylov.eigen.solvers.polynomial import polyeig
     from krylov.eigen.solvers.svds import svds
     from krylov.eigen.transforms.shift_invert import Buckling, Cayley, ShiftInvert
+    from krylov.functions.exponential import Exponential, expm_multiply, phi_multiply
+    from krylov.functions.funm import funm_multiply
+    from krylov.functions.result import FunctionResult, TraceEstimate
+    from krylov.functions.shifted import solve_shifted
+    from krylov.functions.traces import funm_trace, logdet, spectral_density
     from krylov.linear.monitor import Step
     from krylov.linear.public import *
     from krylov.linear.recycling import RecycledSpace
