@@ -15,14 +15,14 @@ _PYTHON = "/usr/bin/python3"
 _MPIEXEC = "/usr/bin/mpiexec"
 
 
-def _environment() -> dict[str, str] | None:
+def _environment(scalars: str) -> dict[str, str] | None:
     environment = dict(os.environ, OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     environment["PATH"] = "/usr/bin:/bin"  # the system's MPI, not this environment's
     if os.geteuid() == 0:
         environment.update(OMPI_ALLOW_RUN_AS_ROOT="1", OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1")
     paths = []
     for name in ("petsc", "slepc"):
-        for folder in sorted(Path(f"/usr/lib/{name}dir").glob(f"{name}*/*-real"))[-1:]:
+        for folder in sorted(Path(f"/usr/lib/{name}dir").glob(f"{name}*/*-{scalars}"))[-1:]:
             environment[f"{name.upper()}_DIR"] = str(folder)
             paths.append(str(folder / "lib/python3/dist-packages"))
     return dict(environment, PYTHONPATH=":".join(paths)) if "PETSC_DIR" in environment else None
@@ -35,9 +35,10 @@ def run_peer(
 
     Returns one record per job, from whichever rank count gave the fewest "seconds".
     """
-    if os.name != "posix" or (environment := _environment()) is None:
+    scalars = "complex" if A.dtype.kind == "c" else "real"
+    if os.name != "posix" or (environment := _environment(scalars)) is None:
         return None
-    if script == "slepc" and "SLEPC_DIR" not in environment:
+    if script.startswith("slepc") and "SLEPC_DIR" not in environment:
         return None
     runs = []
     with tempfile.TemporaryDirectory() as folder:

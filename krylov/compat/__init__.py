@@ -24,6 +24,7 @@ if TYPE_CHECKING:
         spsolve_triangular,
     )
     from krylov.compat.eigen import eigs, eigsh, lobpcg, svds
+    from krylov.compat.functions import expm_multiply, funm_multiply_krylov
     from krylov.compat.incomplete import spilu
     from krylov.compat.least_squares import lsmr, lsqr
     from krylov.compat.recurrences import bicg, bicgstab, cg, cgs, minres, qmr, tfqmr

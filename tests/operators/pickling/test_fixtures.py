@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.sparse.linalg as spla
 from numpy.testing import assert_allclose, assert_equal
 
 import krylov
@@ -97,7 +98,10 @@ def test_a_released_process_goes_on(name):
 
 def test_public_names_pickled_by_the_release_are_todays():
     for name, data in RELEASE["names"].items():
-        assert inspect.unwrap(pickle.loads(data)) is inspect.unwrap(public(name))
+        # What compat passed through from SciPy stays SciPy's, even where it is ours now.
+        passed_through = name.startswith("krylov.compat.") and b"scipy.sparse" in data
+        today = getattr(spla, name.rpartition(".")[2]) if passed_through else public(name)
+        assert inspect.unwrap(pickle.loads(data)) is inspect.unwrap(today)
 
 
 def test_every_released_name_resolves_and_no_other():
