@@ -21,17 +21,17 @@ if TYPE_CHECKING:
     from krylov.eigen.processes.golub_kahan import GolubKahan
     from krylov.eigen.processes.lanczos import Lanczos
     from krylov.eigen.processes.two_sided import TwoSidedLanczos
-    from krylov.eigen.solvers.davidson import jacobi_davidson
     from krylov.eigen.solvers.eigs import eigs
     from krylov.eigen.solvers.eigsh import eigsh
-    from krylov.eigen.solvers.interval import eigsh_interval
+    from krylov.eigen.solvers.eigsh_interval import eigsh_interval
     from krylov.eigen.solvers.iteration import (
         inverse_iteration,
         power_iteration,
         subspace_iteration,
     )
+    from krylov.eigen.solvers.jacobi_davidson import jacobi_davidson
     from krylov.eigen.solvers.lobpcg import lobpcg
-    from krylov.eigen.solvers.polynomial import polyeig
+    from krylov.eigen.solvers.polyeig import polyeig
     from krylov.eigen.solvers.svds import svds
     from krylov.eigen.transforms.shift_invert import Buckling, Cayley, ShiftInvert
     from krylov.functions.exponential import Exponential, expm_multiply, phi_multiply

@@ -5,7 +5,7 @@ with its recomputed residual. No file is written unless all of them converge.
 """
 
 import argparse
-from typing import Any
+from collections.abc import Callable
 
 import krylov
 from krylov.auto.traits import Traits
@@ -16,6 +16,8 @@ from krylov.study.clock import Clock
 from krylov.study.problem import description
 from krylov.study.text import aligned, printable, timing
 from operators.core.checks import require_square
+from operators.core.form import Form
+from operators.types import Scalar
 
 EXAMPLES = """
   krylov eigs A.mtx -k 10 --which SA
@@ -86,7 +88,9 @@ def run(arguments: argparse.Namespace) -> None:
         print(aligned(rows), _table(pairs), sep="\n\n")
 
 
-def _solver_for(A: Traits, M: Any, which: str, sigma: Any) -> tuple[Any, str]:
+def _solver_for(
+    A: Traits, M: Form | None, which: str, sigma: Scalar | None
+) -> tuple[Callable[..., EigenResult], str]:
     """The function to call, and its own word for `which`."""
     hermitian = A.hermitian
     if M is not None:

@@ -1,24 +1,25 @@
 """SciPy's eigensolvers: `eigsh` and `eigs` here, and `lobpcg` and `svds` from their own files."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from krylov.compat.eigen_arguments import as_seed, no_convergence, steps_for
+from krylov.compat.eigen_arguments import Seed, as_seed, is_fair, no_convergence, steps_for
 from krylov.compat.eigen_lobpcg import lobpcg
 from krylov.compat.eigen_svds import svds
 from krylov.compat.serial import require_serial
 from krylov.eigen.core.monitor import Monitor, warn_if_failed
-from krylov.eigen.core.problem import Problem, as_shift
-from krylov.eigen.core.result import EigenResult
+from krylov.eigen.core.problem import Eigenproblem, as_shift
+from krylov.eigen.core.result import EigenResult, Pairs
 from krylov.eigen.core.selection import GENERAL_CHOICES, HERMITIAN_CHOICES
-from krylov.eigen.search.driver import solve
+from krylov.eigen.core.verdict import ROUNDING
 from krylov.eigen.search.nearly_real import NearlyReal
 from krylov.eigen.search.restarted import basis_size
-from krylov.eigen.solvers.eigsh import Route
+from krylov.eigen.solvers.eigs import general_pairs
+from krylov.eigen.solvers.eigsh import HermitianRoute
 from krylov.eigen.transforms.shift_invert import MODES, ShiftInvert
 from krylov.eigen.transforms.spectral import choose_transform
 from krylov.eigen.transforms.transform import Transform
@@ -27,27 +28,27 @@ from operators.core.checks import as_count, require_choice, require_square
 from operators.core.form import Form
 from operators.errors import warn
 from operators.forms.convert import as_operator
-from operators.types import Array
+from operators.types import Array, MatrixLike, Scalar, VectorLike
 
 __all__ = ["eigs", "eigsh", "lobpcg", "svds"]
 
 
 def eigsh(
-    A: Any,
+    A: MatrixLike,
     k: int = 6,
-    M: Any = None,
+    M: MatrixLike | None = None,
     sigma: float | None = None,
     which: str = "LM",
-    v0: Any = None,
+    v0: VectorLike | None = None,
     ncv: int | None = None,
     maxiter: int | None = None,
     tol: float = 0,
     return_eigenvectors: bool = True,
-    Minv: Any = None,
-    OPinv: Any = None,
+    Minv: MatrixLike | None = None,
+    OPinv: MatrixLike | None = None,
     mode: str = "normal",
-    rng: Any = None,
-) -> Any:
+    rng: Seed = None,
+) -> Array | tuple[Array, Array]:
     """`scipy.sparse.linalg.eigsh`, by `krylov.eigsh`.
 
     Unlike SciPy's, it returns every copy of a repeated eigenvalue, accepts an eigenvalue as
@@ -67,12 +68,17 @@ def eigsh(
         return scipy.linalg.eigh(A, _dense(M), eigvals_only=not return_eigenvectors)
     inverse = _inverse(M, sigma, Minv, OPinv)
 
-    def run(problem: Problem) -> EigenResult:
-        return Route(problem, k, ncv, v0).run(
+    def run(problem: Eigenproblem) -> tuple[Pairs, str]:
+        return HermitianRoute(problem, k, ncv, v0).run(
             which, sigma, "normal" if sigma is None else mode, inverse
         )
 
-    result = _converged(run, "eigsh", A, M, k, ncv, maxiter, tol, rng, v0)
+    def pose(monitor: Monitor) -> Eigenproblem:
+        buckling = sigma is not None and mode == "buckling"
+        return Eigenproblem(A, M, True, monitor, v0, buckling=buckling)
+
+    limits = _Limits(_order(A, "eigsh"), k, ncv, maxiter, tol, as_seed(rng, v0))
+    result = _converged("eigsh", pose, run, limits)
     if return_eigenvectors:
         return result.values, result.vectors
     # Without vectors, ARPACK leaves the values of an untransformed problem with the best last.
@@ -84,21 +90,21 @@ def eigsh(
 
 
 def eigs(
-    A: Any,
+    A: MatrixLike,
     k: int = 6,
-    M: Any = None,
+    M: MatrixLike | None = None,
     sigma: complex | None = None,
     which: str = "LM",
-    v0: Any = None,
+    v0: VectorLike | None = None,
     ncv: int | None = None,
     maxiter: int | None = None,
     tol: float = 0,
     return_eigenvectors: bool = True,
-    Minv: Any = None,
-    OPinv: Any = None,
+    Minv: MatrixLike | None = None,
+    OPinv: MatrixLike | None = None,
     OPpart: str | None = None,
-    rng: Any = None,
-) -> Any:
+    rng: Seed = None,
+) -> Array | tuple[Array, Array]:
     """`scipy.sparse.linalg.eigs`, by `krylov.eigs`.
 
     It differs from SciPy's as `eigsh` does, and M may be indefinite or unsymmetric. For a real
@@ -120,7 +126,7 @@ def eigs(
     part = OPpart.lower() if isinstance(OPpart, str) else OPpart
     require_choice(part, (None, "r", "i"), "OPpart")
 
-    def run(problem: Problem) -> EigenResult:
+    def run(problem: Eigenproblem) -> tuple[Pairs, str]:
         real = problem.space.dtype.kind == "f"
         if part is not None and (shift is None or not real):
             raise ValueError("OPpart should not be specified with sigma=None or complex A")
@@ -131,9 +137,10 @@ def eigs(
         else:
             transform = choose_transform(problem, which, k, shift, inverse=inverse)
         find, start = NearlyReal(problem, k, ncv), problem.start_vector(v0)
-        return problem.monitor.result(solve(problem, transform, k, find, start)[0], "eigs")
+        return general_pairs(find, transform, start)[0], "eigs"
 
-    result = _converged(run, "eigs", A, M, k, ncv, maxiter, tol, rng, v0)
+    limits = _Limits(_order(A, "eigs"), k, ncv, maxiter, tol, as_seed(rng, v0))
+    result = _converged("eigs", lambda monitor: Eigenproblem(A, M, False, monitor, v0), run, limits)
     return (result.values, result.vectors) if return_eigenvectors else result.values
 
 
@@ -150,29 +157,38 @@ class _Part(Form):
 
 
 def _part_transform(
-    problem: Problem, which: str, k: int, sigma: complex, inverse: Any, imaginary: bool
+    problem: Eigenproblem,
+    which: str,
+    k: int,
+    sigma: complex,
+    inverse: MatrixLike | None,
+    imaginary: bool,
 ) -> Transform:
     """One part of shift-invert, which keeps the arithmetic real (Parlett and Saad, 1987)."""
     A, M, rtol = problem.given_A, problem.given_M, 100 * problem.space.eps
+    if inverse is not None and problem.balance is not None:
+        inverse = problem.balance.inverse(as_operator(inverse, A.shape, name="OPinv"))
     whole = ShiftInvert(A, sigma, M=M, inverse=inverse, rtol=rtol)
     # A real OPinv is the wanted part already.
     operator = _Part(whole, problem.space.dtype, imaginary and whole.dtype.kind == "c")
     transform = Transform(operator, which, k, 0.0, False, problem.monitor)
-    transform.graded, transform.may_filter = True, False
+    transform.graded, transform.deflates, transform.may_filter = True, True, False
     return transform
 
 
-def _order(A: Any, name: str) -> int:
+def _order(A: MatrixLike, name: str) -> int:
     require_serial(A)
     shape = A.shape if hasattr(A, "shape") else as_operator(A).shape
     return require_square(shape if len(shape) == 2 else as_operator(A).shape, name)
 
 
-def _dense(M: Any) -> Any:
+def _dense(M: MatrixLike | None) -> MatrixLike | None:
     return M.toarray() if sp.issparse(M) else M
 
 
-def _require_dense(A: Any, M: Any, condition: str, dense: str, native: str) -> None:
+def _require_dense(
+    A: MatrixLike, M: MatrixLike | None, condition: str, dense: str, native: str
+) -> None:
     """Follow SciPy, which hands a request for nearly all values to LAPACK."""
     warn(f"{condition} for N * N square matrix; using scipy.linalg.{dense} instead", RuntimeWarning)
     if sp.issparse(A) or hasattr(A, "matvec") or hasattr(M, "matvec"):
@@ -182,7 +198,9 @@ def _require_dense(A: Any, M: Any, condition: str, dense: str, native: str) -> N
         )
 
 
-def _inverse(M: Any, sigma: Any, Minv: Any, OPinv: Any) -> Any:
+def _inverse(
+    M: MatrixLike | None, sigma: Scalar | None, Minv: MatrixLike | None, OPinv: MatrixLike | None
+) -> MatrixLike | None:
     if sigma is None and OPinv is not None:
         raise ValueError("OPinv should not be specified with sigma = None")
     if Minv is not None and (M is None or sigma is not None):
@@ -190,32 +208,35 @@ def _inverse(M: Any, sigma: Any, Minv: Any, OPinv: Any) -> Any:
     return Minv if sigma is None else OPinv
 
 
+class _Limits(NamedTuple):
+    """The order of the matrix, and the arguments that bound a run, with SciPy's meanings."""
+
+    n: int
+    k: int
+    ncv: int | None
+    maxiter: int | None
+    tol: float
+    seed: int
+
+
 def _converged(
-    run: Callable[[Problem], EigenResult],
     name: str,
-    A: Any,
-    M: Any,
-    k: int,
-    ncv: int | None,
-    maxiter: int | None,
-    tol: float,
-    rng: Any,
-    v0: Any,
+    pose: Callable[[Monitor], Eigenproblem],
+    run: Callable[[Eigenproblem], tuple[Pairs, str]],
+    limits: _Limits,
 ) -> EigenResult:
-    """Run with SciPy's meanings of `maxiter` and `tol`, and fail in SciPy's way."""
-    n, seed = _order(A, name), as_seed(rng, v0)
+    """Run within the limits, and fail in SciPy's way."""
+    n, k, ncv, maxiter, tol, seed = limits
     for restarts in (maxiter, None):
         steps = steps_for(restarts, k, basis_size(ncv, k, n), n)
-        problem = Problem(A, M, name == "eigsh", Monitor(name, max(tol, 0), 0, steps, seed), v0)
-        result = run(problem)
+        problem = pose(monitor := Monitor(name, max(tol, 0), 0, steps, seed))
+        pairs, method = run(problem)
+        result = problem.result(pairs, method)
         # ARPACK would have stopped here, so the search for copies is not charged to maxiter.
-        if not (result.reason is Reason.ITERATION_LIMIT and result.converged.all()):
+        if not (result.reason is Reason.ITERATION_LIMIT and result.all_converged):
             break
-    lengths = np.linalg.norm(result.vectors, axis=0)
     if result.reason is Reason.ITERATION_LIMIT:
         # A pair that is still improving has not met tol=0, even if it is near rounding.
-        settled = problem.allowed(result.values, problem.norm_M * lengths, lengths, units=10)
-        raise no_convergence(result, result.converged & (result.residuals <= settled))
-    # tol=0 asks for the best that can be had, which needs a warning only if it is poor.
-    fair = problem.allowed(result.values, 0, lengths, units=problem.space.eps**-0.4)
-    return result if (result.residuals <= fair).all() else warn_if_failed(result, "")
+        share = 1.0 if tol > ROUNDING * monitor.eps else 0.1
+        raise no_convergence(result, pairs.residuals <= share * pairs.allowed)
+    return result if is_fair(pairs, monitor) else warn_if_failed(result, "")

@@ -1,32 +1,35 @@
 """SciPy's `lobpcg`."""
 
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import scipy.sparse as sp
 
 from krylov.compat.serial import require_serial
 from krylov.eigen.core.monitor import Monitor
-from krylov.eigen.core.problem import Problem
+from krylov.eigen.core.problem import Eigenproblem
 from krylov.eigen.core.result import EigenStep
-from krylov.eigen.solvers.lobpcg import minimize
+from krylov.eigen.search.lobpcg import minimize
 from operators.algebra.sums import Scaled
 from operators.core.checks import as_count, as_numbers
 from operators.core.form import Form
 from operators.errors import warn
 from operators.forms.convert import as_operator
 from operators.forms.matrix_free import MatrixFree
+from operators.types import Array, MatrixLike, VectorLike
+
+Given = TypeVar("Given")
 
 _WIDEST = {np.dtype(np.longdouble): np.float64, np.dtype(np.clongdouble): np.complex128}
 
 
-def _in_double(A: Any) -> Any:
+def _in_double(A: Given) -> Given:
     """SciPy accepts extended precision here, though LAPACK then works in double."""
     wide = (isinstance(A, np.ndarray) or sp.issparse(A)) and A.dtype in _WIDEST
     return A.astype(_WIDEST[A.dtype]) if wide else A
 
 
-def _operator(A: Any, X: np.ndarray, name: str) -> Form | None:
+def _operator(A: MatrixLike | None, X: Array, name: str) -> Form | None:
     """Any of SciPy's forms, among them a function that takes blocks only."""
     shape = (len(X), len(X))
     if callable(A) and not hasattr(A, "shape"):
@@ -43,11 +46,11 @@ def _operator(A: Any, X: np.ndarray, name: str) -> Form | None:
 
 
 def lobpcg(
-    A: Any,
-    X: Any,
-    B: Any = None,
-    M: Any = None,
-    Y: Any = None,
+    A: MatrixLike,
+    X: VectorLike,
+    B: MatrixLike | None = None,
+    M: MatrixLike | None = None,
+    Y: VectorLike | None = None,
     tol: float | None = None,
     maxiter: int | None = None,
     largest: bool = True,
@@ -55,7 +58,7 @@ def lobpcg(
     retLambdaHistory: bool = False,
     retResidualNormsHistory: bool = False,
     restartControl: int = 20,
-) -> Any:
+) -> tuple[Array | list[Array], ...]:
     """`scipy.sparse.linalg.lobpcg`, by `krylov.lobpcg`.
 
     A given `tol` is absolute, as in SciPy, but the default is relative to each eigenvalue, so
@@ -87,23 +90,23 @@ def lobpcg(
     # SciPy takes one step more than it is asked to.
     limit = 1 + (20 if maxiter is None else as_count(maxiter, "maxiter"))
     monitor = Monitor("lobpcg", rtol, atol, limit, callback=steps.append)
-    problem = Problem(A, B, True, monitor, X, Y)
+    problem = Eigenproblem(A, B, True, monitor, X, Y)
     if rtol is None:
         monitor.rtol = min(n * problem.space.eps**0.5, 1e-3)
     pairs = minimize(problem, k, "LA" if largest else "SA", M, X, Y, n if free < 5 * k else None)
-    result = monitor.result(pairs, "lobpcg")
+    result = problem.result(pairs, "lobpcg")
     values, residuals = result.values[order], result.residuals[order]
     if verbosityLevel:
         print(f"Solving {'standard' if B is None else 'generalized'} eigenvalue problem")
         for step in steps:
             print(f"iteration {step.iteration}: values {step.values}, residuals {step.residuals}")
-    if not result.converged.all():
+    if not result.all_converged:
         warn(
             f"Exited at iteration {result.iterations} with accuracies {residuals}, not reaching "
             f"the requested tolerance {pairs.allowed[order]}; raise maxiter, or give a better M",
             UserWarning,
         )
-    answer: list[Any] = [values, result.vectors[:, order]]
+    answer: list[Array | list[Array]] = [values, result.vectors[:, order]]
     if retLambdaHistory:
         answer.append([np.squeeze(entry) for entry in (*(s.values for s in steps), values)])
     if retResidualNormsHistory:

@@ -1,25 +1,25 @@
 """SciPy's `svds`."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from krylov.compat.eigen_arguments import as_seed, no_convergence, steps_for
+from krylov.compat.eigen_arguments import Seed, as_seed, is_fair, no_convergence, steps_for
 from krylov.compat.eigen_lobpcg import lobpcg
 from krylov.compat.serial import require_serial
 from krylov.eigen.core.monitor import Monitor, warn_if_failed
 from krylov.eigen.core.result import EigenResult
 from krylov.eigen.search.restarted import basis_size
-from krylov.eigen.solvers.svds import Triplets
+from krylov.eigen.solvers.singular_problem import SingularValueProblem
 from krylov.reason import Reason
 from operators.core.form import Form
 from operators.forms.convert import as_operator
+from operators.types import Array, MatrixLike, VectorLike
 
 _SOLVERS = ("arpack", "lobpcg", "propack")
 
 
-def _as_matrix(A: Any) -> Form:
+def _as_matrix(A: MatrixLike) -> Form:
     """`A` as an operator, or the error that SciPy raises."""
     if isinstance(A, np.ndarray):
         if A.ndim > 2:
@@ -34,7 +34,7 @@ def _as_matrix(A: Any) -> Form:
     return as_operator(A)
 
 
-def _as_start(v0: Any, A: Form, solver: str) -> np.ndarray | None:
+def _as_start(v0: VectorLike | None, A: Form, solver: str) -> np.ndarray | None:
     if v0 is None:
         return None
     v0 = np.atleast_1d(v0)
@@ -47,20 +47,20 @@ def _as_start(v0: Any, A: Form, solver: str) -> np.ndarray | None:
 
 
 def svds(
-    A: Any,
+    A: MatrixLike,
     k: int = 6,
     ncv: int | None = None,
     tol: float = 0,
     which: str = "LM",
-    v0: Any = None,
+    v0: VectorLike | None = None,
     maxiter: int | None = None,
     return_singular_vectors: bool | str = True,
     solver: str = "arpack",
-    rng: Any = None,
-    options: Any = None,
+    rng: Seed = None,
+    options: dict[str, object] | None = None,
     *,
-    random_state: Any = None,
-) -> Any:
+    random_state: Seed = None,
+) -> Array | tuple[Array | None, Array, Array | None]:
     """`scipy.sparse.linalg.svds`, by `krylov.svds`; the values ascend.
 
     "arpack" and "propack" both select restarted bidiagonalization, and keep their own meanings
@@ -99,7 +99,9 @@ def svds(
     if solver == "propack" and maxiter is not None:
         steps = int(maxiter)
     # SciPy squares the tolerance, as if for the eigenvalues of AᴴA.
-    triplets = Triplets(A, k, which, ncv, v0, Monitor("svds", min(tol, 1e-3) ** 2, 0, steps, seed))
+    triplets = SingularValueProblem(
+        A, k, which, ncv, v0, Monitor("svds", min(tol, 1e-3) ** 2, 0, steps, seed)
+    )
     if solver == "lobpcg":
         U, s, Vh = _by_lobpcg(triplets, tol, maxiter)
     else:
@@ -114,32 +116,36 @@ def svds(
     )
 
 
-def _checked(triplets: Triplets, solver: str) -> EigenResult:
-    result = triplets.run(None)
-    if result.reason is Reason.ITERATION_LIMIT and result.converged.all():
+def _checked(triplets: SingularValueProblem, solver: str) -> EigenResult:
+    result = triplets.result(*(found := triplets.run(None)))
+    if result.reason is Reason.ITERATION_LIMIT and result.all_converged:
         # SciPy would have stopped here, so the search for copies is not charged to maxiter.
         monitor, size = triplets.monitor, triplets.right.space.size
         monitor.stopped = None
         monitor.maxiter += steps_for(None, triplets.k, triplets.ncv, size)
-        result = triplets.run(None)
+        result = triplets.result(*(found := triplets.run(None)))
     if result.reason is Reason.ITERATION_LIMIT:
         if solver == "arpack":
             raise no_convergence(result, result.converged)
         raise np.linalg.LinAlgError(
             f"k={triplets.k} singular triplets did not converge within {result.iterations} steps"
         )
-    fair = triplets.right.space.eps**0.6 * triplets.norm
-    return result if (result.residuals <= fair).all() else warn_if_failed(result, "")
+    return result if is_fair(found[0], triplets.monitor) else warn_if_failed(result, "")
 
 
-def _by_lobpcg(triplets: Triplets, tol: float, maxiter: int | None) -> EigenResult:
+def _by_lobpcg(triplets: SingularValueProblem, tol: float, maxiter: int | None) -> EigenResult:
     X = triplets.right.space.empty(triplets.k)
     for x in X:
         triplets.right.randomize(x)
     if triplets.start is not None:
         X[0] = triplets.start
     largest = triplets.which == "LM"
-    tol = tol**2 or triplets.right.space.eps**0.75 * triplets.norm**2
+    given, tol = tol, tol**2 or triplets.right.space.eps**0.75 * triplets.norm**2
     normal = triplets.A.H @ triplets.A
-    _, V = lobpcg(normal, X.T, tol=tol, maxiter=maxiter or 1000, largest=largest)
-    return triplets.result(triplets.completed(V.T if largest else V.T[::-1]), "lobpcg")
+    V = np.asarray(lobpcg(normal, X.T, tol=tol, maxiter=maxiter or 1000, largest=largest)[1])
+    pairs = triplets.completed(V.T if largest else V.T[::-1])
+    # A tolerance for AᴴA says nothing of values far below the norm.
+    if not given and triplets.uneven and not is_fair(pairs, triplets.monitor):
+        triplets.monitor.maxiter = steps_for(None, triplets.k, triplets.ncv, len(V))
+        return _checked(triplets, "arpack")
+    return triplets.result(pairs, "lobpcg")

@@ -1,7 +1,7 @@
 """Follows one run: its tolerance, work, callback and progress bar, and how it ends."""
 
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -15,25 +15,22 @@ from operators.errors import ConvergenceWarning, warn
 from operators.runtime.ranks import consult, on_any_rank
 from operators.types import Array
 
-Callback = Callable[[EigenStep], Any] | None
-
-ROUNDING = 100
-"""Residuals within this many rounding units of the matrix's norm count as converged."""
+Callback = Callable[[EigenStep], object] | None
 
 
 class Counted(Form):
-    """An operator, tuned for many products, that adds them to a tally."""
+    """An operator, tuned for many products, that adds them to a counter."""
 
-    def __init__(self, A: Form, tally: list[int], adjoint: bool = False) -> None:
-        self._inner, self._tally = A._tuned(adjoint), tally
+    def __init__(self, A: Form, counter: list[int], adjoint: bool = False) -> None:
+        self._inner, self._counter = A._tuned(adjoint), counter
         self.shape, self.dtype, self.comm = A.shape, A.dtype, A.comm
 
     def _apply(self, x: Array, out: Array) -> None:
-        self._tally[0] += 1
+        self._counter[0] += 1
         self._inner._apply(x, out)
 
     def _apply_adjoint(self, x: Array, out: Array) -> None:
-        self._tally[0] += 1
+        self._counter[0] += 1
         self._inner._apply_adjoint(x, out)
 
 
@@ -66,6 +63,7 @@ class Monitor:
         self.eps, self.real = space.eps, space.dtype.kind == "f"
         self.rtol = (1e-8 if self.eps < 1e-10 else 1e-5) if self._rtol is None else self._rtol
         self.maxiter = max(10_000, 10 * space.size) if self._maxiter is None else self._maxiter
+        self.working_atol = self.atol  # in the units of a balanced problem
         self._goal = max(self.rtol, self.eps)
         self._progress = self._progress and space.rank == 0
         self._voters = space.comm if on_any_rank(space.comm, self._callback is not None) else None
@@ -125,13 +123,29 @@ class Monitor:
             self._bar.close()
 
 
+class Stall:
+    """Notices a residual that has stopped falling, as it does short of an unreachable level."""
+
+    def __init__(self, patience: int) -> None:
+        self.patience, self.best, self.idle = patience, np.inf, 0
+
+    def __call__(self, residual: float) -> bool:
+        self.idle += 1
+        if residual < 0.9 * self.best:
+            self.best, self.idle = residual, 0
+        return self.idle > self.patience
+
+
 def warn_if_failed(result: EigenResult, advice: str) -> EigenResult:
     """Issue the one warning of a run that did not converge; `advice` is for slow progress."""
     if result.reason in (Reason.CONVERGED, Reason.CALLBACK):
         return result
     if result.reason is not Reason.ITERATION_LIMIT:
-        advice = "rounding, or an inexact operator or inverse, allows no better; loosen rtol"
-    elif result.converged.all():
+        advice = (
+            "rounding, or an inexact operator or inverse, allows no better; loosen rtol or atol, "
+            "or if the rows differ widely in size, give a sigma near the wanted values"
+        )
+    elif result.all_converged:
         advice = "the search for missed eigenvalues was cut short; raise maxiter"
     warn(
         f"{result.method} ended with {result.converged.sum()} of {len(result.values)} converged "

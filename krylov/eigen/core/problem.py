@@ -1,21 +1,21 @@
-"""The pencil ``A - λ·M``: its checks, its one convergence test, and pairs from a subspace."""
+"""The pencil ``A - λ·M``: its checks, its units, and pairs from a subspace."""
 
 import cmath
 import contextlib
-from typing import Any
 
 import numpy as np
 import scipy.linalg
 
-from krylov.eigen.core.geometry import Geometry, finite_norm, require_hermitian
-from krylov.eigen.core.monitor import ROUNDING, Counted, Monitor
-from krylov.eigen.core.result import Pairs
-from krylov.eigen.core.rows import gram, projection, rotate
+from krylov.eigen.core.geometry import Geometry, require_hermitian
+from krylov.eigen.core.monitor import Counted, Monitor
+from krylov.eigen.core.result import EigenResult, Pairs
+from krylov.eigen.core.rows import decouple, gram, levels, projection, rotate
 from krylov.eigen.core.schur import schur_eigenvectors
+from krylov.eigen.core.verdict import Verdict
 from krylov.eigen.processes.process import as_start, working_dtype
 from operators.core.checks import as_count, require_square
 from operators.core.form import Form
-from operators.core.space import VectorSpace, space_for
+from operators.core.space import space_for
 from operators.distributed.local import spread_like
 from operators.errors import NotPositiveDefiniteError
 from operators.forms.convert import as_operator
@@ -23,10 +23,10 @@ from operators.forms.full import Full
 from operators.forms.symmetry import is_hermitian
 from operators.runtime.ranks import Together
 from operators.runtime.threads import serial_blas
-from operators.types import Array
+from operators.types import Array, MatrixLike, Scalar, VectorLike
 
 
-def as_shift(sigma: Any, real: bool = False) -> complex:
+def as_shift(sigma: Scalar, real: bool = False) -> complex:
     """`sigma` as a finite Python number, which is a float unless it has an imaginary part."""
     if np.ndim(sigma) != 0 or np.asarray(sigma).dtype.kind not in "biufc":
         raise TypeError(f"sigma must be a number, got {sigma!r}")
@@ -38,27 +38,12 @@ def as_shift(sigma: Any, real: bool = False) -> complex:
     return value if value.imag else value.real
 
 
-def as_wanted_count(k: Any, limit: int) -> int:
+def as_wanted_count(k: int, limit: int) -> int:
     """`k` as a number of pairs that exists."""
     k = as_count(k, "k", 1)
     if k > limit:
         raise ValueError(f"k must be at most {limit}, the number of values there are; got {k}")
     return k
-
-
-def estimate_norm(A: Form, space: VectorSpace) -> float:
-    """A lower bound on ‖A‖₂ from a few power steps; seldom off by more than a factor of 2."""
-    x, y = space.empty(2)
-    space.randomize(x, 0)
-    length, largest = space.norm(x), 0.0
-    for _ in range(5):
-        space.scale(1 / length, x)
-        A._apply(x, y)
-        length = finite_norm(space, y)
-        largest, x, y = max(largest, length), y, x
-        if length < np.finfo(space.dtype).tiny:
-            break
-    return largest
 
 
 def with_noise(geometry: Geometry, v0: Array | None) -> Array | None:
@@ -75,46 +60,67 @@ def with_noise(geometry: Geometry, v0: Array | None) -> Array | None:
     return start
 
 
-def blas_policy(A: Form) -> Any:
+def blas_policy(A: Form) -> contextlib.AbstractContextManager[object]:
     """A context in which BLAS has one thread, unless it is BLAS that applies `A`."""
     return contextlib.nullcontext() if isinstance(A, Full) else serial_blas
 
 
-class Problem:
-    """A checked eigenproblem. `A` and `M` are for products, `given_A` and `given_M` as passed.
+class Eigenproblem:
+    """A checked and balanced pencil. `A` and `M` are for products, `given_A` and `given_M` for
+    their entries. Vectors and inverses of the user's must be brought into its units.
 
-    `hermitian` may be None, to find out. The dtype is complex if any of `extras` is.
+    `hermitian` may be None, to find out. The dtype is complex if any of `extras` is. With
+    `buckling`, A is the definite matrix, and M need not be. With `congruent`, the balance
+    keeps M Hermitian though A is not.
     """
 
     def __init__(
-        self, A: Any, M: Any, hermitian: bool | None, monitor: Monitor, *extras: Any
+        self,
+        A: MatrixLike,
+        M: MatrixLike | None,
+        hermitian: bool | None,
+        monitor: Monitor,
+        *extras: VectorLike | None,
+        buckling: bool = False,
+        congruent: bool = False,
     ) -> None:
-        self.given_A = A = as_operator(A)
+        self.posed_A = A = as_operator(A)
         with Together(A.comm):
             require_square(A.shape, monitor.label)
             M = None if M is None else spread_like(as_operator(M, A.shape, name="M"), A)
-        self.given_M = M
         self.space = space_for(A, working_dtype([A, M], *extras))
         if self.space.size == 0:
             raise ValueError(f"{monitor.label} needs a matrix that is not empty")
         self.monitor = monitor
         monitor.fit(self.space)
-        self.A: Form = Counted(A, monitor.matvecs)
-        self.M = None if M is None else M._tuned()
-        self.norm_A = estimate_norm(self.A, self.space)
-        self.norm_M = 1.0 if self.M is None else estimate_norm(self.M, self.space)
+        checks_symmetry = bool(hermitian)
+        if hermitian is None:
+            hermitian = is_hermitian(A) and (M is None or is_hermitian(M))
+        self.hermitian, self.buckling = hermitian, buckling
+        self.verdict = Verdict(
+            [A] if M is None else [A, M],
+            lambda j, B: B._tuned() if j else Counted(B, monitor.matvecs),
+            self.space,
+            monitor,
+        )
+        self.verdict.rebalance(None if M is None else 0 if buckling else 1, hermitian, congruent)
+        self.balance, (self.sizes, *mass) = self.verdict.balance, self.verdict.terms
+        self.given_A, self.A, self.norm_A = self.sizes.given, self.sizes.A, self.sizes.norm
+        self.given_M, self.M = (mass[0].given, mass[0].A) if mass else (None, None)
+        self.norm_M = mass[0].norm if mass else 1.0
         if self.norm_M == 0:
             raise ValueError("M is zero, so there are no finite eigenvalues")
         self.scale = self.norm_A / self.norm_M
         matrices = {"A": self.A} if self.M is None else {"A": self.A, "M": self.M}
-        if hermitian:
+        if checks_symmetry:
             for name, matrix in matrices.items():
                 require_hermitian(matrix, self.space, name, monitor.label, "eigs")
-        elif hermitian is None:
-            hermitian = is_hermitian(A) and (M is None or is_hermitian(M))
-        self.hermitian = hermitian
         self.geometry = Geometry(self.space, None, monitor.seed)
-        self.buckling = False  # then A is the definite matrix, and M need not be
+
+    @property
+    def soft_scale(self) -> float:
+        """Like `scale`, the size of the eigenvalues, but of those that the smallest rows have."""
+        return self.sizes.soft / self.norm_M
 
     @property
     def sparse(self) -> bool:
@@ -127,16 +133,19 @@ class Problem:
         """The matrix in whose inner product a Hermitian problem has orthonormal vectors."""
         return self.A if self.buckling else self.M
 
-    def start_vector(self, v0: Any) -> Array | None:
+    def balanced(self, X: Array) -> Array:
+        """Vectors of the user's, as rows, in the units of this pencil."""
+        return X if self.balance is None else X / self.balance.right
+
+    def start_vector(self, v0: VectorLike | None) -> Array | None:
         """The user's start vector, checked and made safe."""
         with Together(self.space.comm):
-            return with_noise(self.geometry, as_start(v0, self.space.length))
+            start = as_start(v0, self.space.length)
+            return None if start is None else with_noise(self.geometry, self.balanced(start))
 
-    def allowed(self, values: Any, mass_norms: Any, norms: Any, units: float = ROUNDING) -> Any:
-        """The residuals that pass, given each ‖M·x‖ and ‖x‖."""
-        monitor, sizes = self.monitor, abs(values)
-        rounding = units * self.space.eps * (self.norm_A + sizes * self.norm_M) * norms
-        return np.maximum(np.maximum(monitor.rtol * sizes * mass_norms, monitor.atol), rounding)
+    def result(self, pairs: Pairs, method: str) -> EigenResult:
+        """The public form of the last pairs, in the user's units."""
+        return self.monitor.result(pairs._replace(rows=self.verdict.posed(pairs.rows)), method)
 
     def checked(self, rows: Array, values: Array | None = None) -> Pairs:
         """Recompute the residuals; without `values`, those that make them least are taken."""
@@ -146,23 +155,40 @@ class Problem:
         residuals, allowed = np.empty((2, len(rows)))
         for j, x in enumerate(rows):
             self.A._apply(x, r)
-            if self.M is None:
-                image[:] = x
-            else:
+            Mx = x if self.M is None else image
+            if self.M is not None:
                 self.M._apply(x, image)
-            mass = space.norm(image)
-            if mass <= space.eps * self.norm_M * space.norm(x):
+            mass = space.norm(Mx)
+            if (not self.buckling and mass <= space.eps * self.norm_M * space.norm(x)) or not mass:
                 raise ValueError(f"M is singular, and leaves fewer than {len(rows)} finite values")
-            space.scale(1 / mass, image)
             if values is None:
-                found[j] = space.dot(image, r) / mass
-            space.axpby(space.scalar.type(-found[j] * mass), image, 1.0, r)
-            residuals[j] = finite_norm(space, r)
-            allowed[j] = self.allowed(found[j], mass, space.norm(x))
+                found[j] = space.dot(Mx, r) / mass / mass
+            space.axpby(space.scalar.type(-found[j]), Mx, 1.0, r)
+            residuals[j], allowed[j] = self.verdict(found[j], x, r, [Mx])
         return Pairs(found, rows, residuals, allowed)
+
+    def ordered(self, pairs: Pairs) -> Pairs:
+        """The pairs, ascending if the problem is Hermitian."""
+        if self.hermitian and (np.diff(pairs.values) < 0).any():
+            return pairs.take(np.argsort(pairs.values, kind="stable"))
+        return pairs
 
     def rayleigh_ritz(self, X: Array) -> Pairs:
         """The pairs of a Hermitian problem in the span of `X`, ascending, as new rows."""
+        values, rows = self._ritz(X)
+        pairs = self.checked(rows, values)
+        if pairs.converged.all() or self.buckling or not self.verdict.uneven:
+            return pairs
+        # The small problem is solved to the rounding of its largest value, so do the rest again.
+        values, rows = values.copy(), rows.copy()
+        for small, large in levels(values):
+            Y, Z = rows[small], rows[large]
+            decouple(self.space, self.A, Y, Z, Z, values[large])
+            values[small], rows[small] = self._ritz(Y)
+        finer = self.ordered(self.checked(rows, values))
+        return finer if finer.beats(pairs) else pairs
+
+    def _ritz(self, X: Array) -> tuple[Array, Array]:
         H = projection(self.space, self.A, X)
         G = gram(self.space, X, X) if self.M is None else projection(self.space, self.M, X)
         try:
@@ -177,7 +203,7 @@ class Problem:
         ascending = np.argsort(values, kind="stable")
         rows = self.space.empty(len(X))
         rotate(X, Y[:, ascending], rows)
-        return self.checked(rows, values[ascending])
+        return values[ascending], rows
 
     def schur_pairs(self, X: Array, T: Array, noise: Array, k: int) -> Pairs:
         """The first `k` pairs of a partial Schur form with vectors `X`, as new complex rows."""

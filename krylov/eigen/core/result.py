@@ -2,10 +2,29 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, SupportsIndex
+
+import numpy as np
 
 from krylov.reason import Reason
 from operators.types import Array
+
+
+class Flags(np.ndarray):
+    """A flag for each pair. It is true if all are, and in every other way a plain array."""
+
+    def __bool__(self) -> bool:
+        return bool(np.asarray(self).all())
+
+    def __array_wrap__(self, array: Array, context: object = None, scalar: bool = False) -> Array:  # type: ignore[override]
+        plain = np.asarray(array)
+        return plain[()] if scalar or not plain.ndim else plain
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:
+        return np.asarray(self).__reduce_ex__(protocol)
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -25,8 +44,11 @@ class EigenResult:
     residuals : ndarray, shape (k,)
         ``‖A·x - λ·M·x‖₂``, recomputed from each returned pair.
     converged : ndarray of bool, shape (k,)
-        Whether that is at most ``max(rtol·|λ|·‖M·x‖, atol)``, or at the level of rounding,
-        ``100·eps·(‖A‖ + |λ|·‖M‖)·‖x‖``. After a failure the other pairs are the best known.
+        Whether that is at most ``max(rtol·|λ|·‖M·x‖, atol)``, apart from the rounding of each
+        row, ``100·eps·(|A|·|x| + |λ|·|M|·|x|)``. After a failure the other pairs are the best
+        known. As a condition, the array is true if all its entries are.
+    all_converged : bool
+        Whether every pair has converged.
     reason : Reason
         "converged" if every pair is, and the search for missed ones came to its end.
     method : str
@@ -56,6 +78,18 @@ class EigenResult:
     matvecs: int
     solves: int
     left_vectors: Array | None = None
+
+    def __post_init__(self) -> None:
+        vars(self)["converged"] = np.asarray(self.converged).view(Flags)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
+
+    @property
+    def all_converged(self) -> bool:
+        """Whether every pair has converged."""
+        return bool(self.converged)
 
     def __iter__(self) -> Iterator[Array]:
         if self.left_vectors is None:
@@ -105,6 +139,15 @@ class Pairs(NamedTuple):
     @property
     def converged(self) -> Array:
         return self.residuals <= self.allowed
+
+    def take(self, places: Array) -> "Pairs":
+        """Copies of some eigenpairs, in a new order."""
+        return Pairs(*(part[places] for part in self[:4]))
+
+    def put(self, places: Array, other: "Pairs") -> None:
+        """Overwrite some eigenpairs."""
+        for part, new in zip(self[:4], other[:4], strict=True):
+            part[places] = new
 
     def beats(self, other: "Pairs | None") -> bool:
         """Whether more of these have converged, or as many with a smaller worst residual."""

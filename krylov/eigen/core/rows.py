@@ -1,5 +1,7 @@
 """Operations on sets of long vectors, which are held as the rows of an array."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from operators.core.form import Form
@@ -67,3 +69,28 @@ def accumulate(space: VectorSpace, V: Array, C: Array, out: Array) -> None:
     for first in range(0, V.shape[1], width):
         strip = slice(first, first + width)
         out[:, strip] += C.T @ V[: len(C), strip]
+
+
+def levels(values: Array) -> Iterator[tuple[Array, Array]]:
+    """Ever fewer of the smallest values, each time with all the rest, as two arrays of places.
+
+    The caller may correct the small values between two steps.
+    """
+    small = np.ones(len(values), bool)
+    while (small := small & (abs(values) < 1e-3 * abs(values[small]).max())).any():
+        yield np.flatnonzero(small), np.flatnonzero(~small)
+
+
+def decouple(
+    space: VectorSpace, A: Form, X: Array, left: Array, right: Array, values: Array
+) -> None:
+    """Take from `X` its traces of the vectors `right`, which A maps to `values` times `left`.
+
+    A trace at the level of rounding ruins the residual of a far smaller value. It is measured
+    after a product, which magnifies it, and each pass shrinks it by a rounding unit.
+    """
+    y = space.empty()
+    for x in X:
+        for _ in range(3):
+            A._apply(x, y)
+            x -= (space.project(left, len(left), y) / values).astype(x.dtype) @ right

@@ -1,11 +1,11 @@
 """The Arnoldi process (Arnoldi, 1951), with implicit restart (Sorensen, 1992)."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from krylov.eigen.core.geometry import Geometry
-from krylov.eigen.core.rows import rotate
+from krylov.eigen.core.rows import apply_rows, new_rows, rotate
 from krylov.eigen.core.schur import Order, Schur, hessenberg_rotation, ordered_schur
 from krylov.eigen.processes.process import Process, as_start, working_dtype
 from krylov.eigen.processes.qr_steps import shifted_qr
@@ -14,7 +14,7 @@ from operators.core.form import Form
 from operators.core.space import space_for
 from operators.forms.convert import as_operator
 from operators.runtime.ranks import Together
-from operators.types import Array
+from operators.types import Array, MatrixLike, VectorLike
 
 
 class Arnoldi(Process):
@@ -50,7 +50,14 @@ class Arnoldi(Process):
 
     _hermitian = False
 
-    def __init__(self, A: Any, v0: Any = None, *, M: Any = None, seed: int = 0) -> None:
+    def __init__(
+        self,
+        A: MatrixLike,
+        v0: VectorLike | None = None,
+        *,
+        M: MatrixLike | None = None,
+        seed: int = 0,
+    ) -> None:
         A = as_operator(A)
         with Together(A.comm):
             v0 = as_start(v0, require_square(A.shape, type(self).__name__))
@@ -94,6 +101,16 @@ class Arnoldi(Process):
         active = slice(self._locked, self.size)
         schur = ordered_schur(self._H[active, active], order)
         return schur, abs(self._H[self.size, active] @ schur.Z)
+
+    def _polish(self, count: int) -> None:
+        first, V = self._locked - count, self._V
+        last = slice(first, self._locked)
+        images = new_rows(self._geometry.space, count)
+        apply_rows(self._A, V[last], images)
+        for y in images if first else ():
+            self._geometry.subtract(V[:first], y)
+            self._geometry.subtract(V[:first], y)
+        rotate(images, np.linalg.inv(self._H[last, last]), V[last])
 
     def _restore_hessenberg(self) -> None:
         """Undo the Schur form of the active block, so that QR steps can follow."""

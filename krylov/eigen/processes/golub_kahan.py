@@ -1,6 +1,6 @@
 """Golub-Kahan bidiagonalization (Golub and Kahan, 1965)."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from operators.core.form import Form
 from operators.core.space import space_for
 from operators.forms.convert import as_operator
 from operators.runtime.ranks import Together
-from operators.types import Array
+from operators.types import Array, MatrixLike, VectorLike
 
 
 class GolubKahan(Process):
@@ -49,7 +49,7 @@ class GolubKahan(Process):
 
     # H holds Bᵀ, so that the residual's coefficients are its last row, as in Arnoldi.
 
-    def __init__(self, A: Any, v0: Any = None, *, seed: int = 0) -> None:
+    def __init__(self, A: MatrixLike, v0: VectorLike | None = None, *, seed: int = 0) -> None:
         A = as_operator(A)
         with Together(A.comm):
             v0 = as_start(v0, A.shape[1])
@@ -106,6 +106,14 @@ class GolubKahan(Process):
     def _rotate_active(self, schur: Schur, count: int) -> None:
         rotate(self._U[self._locked :], schur.Z[:, :count])
         rotate(self._V[self._locked :], self._right_rotation[:, :count])
+
+    def _polish(self, count: int) -> None:
+        U, V = self._U, self._V
+        for j in range(self._locked - count, self._locked):
+            self._A._apply_adjoint(U[j], V[j])
+            self._geometry.append(V, j)
+            self._A._apply(V[j], U[j])
+            self._left.append(U, j)
 
     def _log_growth(self, targets: Array, roots: Array) -> Array:
         return super()._log_growth(targets, np.concatenate([roots, -roots]))

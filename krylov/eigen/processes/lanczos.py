@@ -1,7 +1,6 @@
 """The Lanczos process (Lanczos, 1950), with a choice of reorthogonalization."""
 
 import math
-from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -11,7 +10,7 @@ from krylov.eigen.core.rows import new_rows, rotate
 from krylov.eigen.core.schur import Order, Schur, hermitian_schur
 from krylov.eigen.processes.arnoldi import Arnoldi
 from operators.core.checks import require_choice
-from operators.types import Array
+from operators.types import Array, MatrixLike, VectorLike
 
 
 class _Bare:
@@ -120,7 +119,13 @@ class Lanczos(Arnoldi):
     full_passes = 0
 
     def __init__(
-        self, A: Any, v0: Any = None, *, M: Any = None, reorthogonalize: str = "full", seed: int = 0
+        self,
+        A: MatrixLike,
+        v0: VectorLike | None = None,
+        *,
+        M: MatrixLike | None = None,
+        reorthogonalize: str = "full",
+        seed: int = 0,
     ) -> None:
         require_choice(reorthogonalize, _POLICIES, "reorthogonalize")
         super().__init__(A, v0, M=M, seed=seed)

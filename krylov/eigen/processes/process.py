@@ -1,7 +1,7 @@
 """What the Krylov factorizations share: they are started, extended and shrunk."""
 
 import math
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -11,10 +11,10 @@ from krylov.eigen.core.schur import Order, Schur
 from operators.core.checks import as_count, as_numbers, as_vectors, require_finite
 from operators.core.form import Form, shared_comm
 from operators.runtime.ranks import Together
-from operators.types import Array
+from operators.types import Array, DTypeLike, VectorLike
 
 
-def as_start(v0: Any, length: int, name: str = "v0") -> Array | None:
+def as_start(v0: VectorLike | None, length: int, name: str = "v0") -> Array | None:
     """A start vector of the user's, checked; a single column will do."""
     if v0 is None:
         return None
@@ -24,7 +24,7 @@ def as_start(v0: Any, length: int, name: str = "v0") -> Array | None:
     return v.reshape(length)
 
 
-def working_dtype(operators: list[Form | None], *extras: Any) -> np.dtype:
+def working_dtype(operators: list[Form | None], *extras: VectorLike | None) -> np.dtype:
     """The operators' common dtype, made complex if a start vector or a shift is."""
     given = [A for A in operators if A is not None]
     dtypes = [A.dtype for A in given] + [np.dtype(np.complex64)] * any(map(np.iscomplexobj, extras))
@@ -56,7 +56,9 @@ class Process:
     size: int
     _dimension: int
 
-    def _open(self, geometry: Geometry, scalar: Any, capacity: int, start: Array | None) -> None:
+    def _open(
+        self, geometry: Geometry, scalar: DTypeLike, capacity: int, start: Array | None
+    ) -> None:
         self._geometry, self._dimension = geometry, geometry.space.size
         self.size = self._locked = 0
         self._V = new_rows(geometry.space, capacity + 1)
@@ -100,7 +102,7 @@ class Process:
             self.size += 1
         return self
 
-    def shrink(self, size: int, shifts: Any = ()) -> Self:
+    def shrink(self, size: int, shifts: VectorLike = ()) -> Self:
         """Cut down to `size` vectors with no product; returns this object.
 
         The result is what `size` steps would have built from the start vector multiplied by
@@ -169,6 +171,13 @@ class Process:
         H[:first, first:new], H[first:new, first:new] = above, schur.T[:count, :count]
         H[new, first:new] = last
         self._locked += lock
+
+    def _polish(self, count: int) -> None:
+        """Give the last `count` locked vectors, which dominate, accuracy in their small entries."""
+        raise NotImplementedError
+
+    def _restore_hessenberg(self) -> None:
+        raise NotImplementedError
 
     def _rotate_active(self, schur: Schur, count: int) -> None:
         rotate(self._V[self._locked :], schur.Z[:, :count])

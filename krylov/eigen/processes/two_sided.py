@@ -1,7 +1,6 @@
 """The two-sided Lanczos process (Lanczos, 1950), restarted by LR steps."""
 
 import math
-from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -14,7 +13,7 @@ from operators.core.checks import as_count, require_square
 from operators.core.space import space_for
 from operators.forms.convert import as_operator
 from operators.runtime.ranks import Together
-from operators.types import Array
+from operators.types import Array, MatrixLike, VectorLike
 
 
 def _lower_factor(P: Array, columns: int) -> Array:
@@ -65,7 +64,14 @@ class TwoSidedLanczos(Process):
 
     # The next vectors V[size] and W[size] are unit vectors; W[size] is scaled when it is used.
 
-    def __init__(self, A: Any, v0: Any = None, w0: Any = None, *, seed: int = 0) -> None:
+    def __init__(
+        self,
+        A: MatrixLike,
+        v0: VectorLike | None = None,
+        w0: VectorLike | None = None,
+        *,
+        seed: int = 0,
+    ) -> None:
         A = as_operator(A)
         with Together(A.comm):
             n = require_square(A.shape, "TwoSidedLanczos")

@@ -1,44 +1,58 @@
 """Blocks of vectors that carry their products with A and M, for the preconditioned methods."""
 
-from typing import Any
-
 import numpy as np
 
 import precond
 from krylov.eigen.core.geometry import finite_norm
 from krylov.eigen.core.monitor import Counted
-from krylov.eigen.core.problem import Problem
+from krylov.eigen.core.problem import Eigenproblem
 from krylov.eigen.core.rows import apply_rows, gram, new_rows, rotate
-from krylov.eigen.transforms.spectral import as_inverse
+from krylov.eigen.processes.arnoldi import Arnoldi
+from krylov.eigen.transforms.spectral import as_inverse, damping_near
 from krylov.linear.builders import builder_name
 from krylov.linear.problem import PRECONDITIONERS
 from operators.core.checks import as_vectors, require_choice
 from operators.core.form import Form
 from operators.errors import NotPositiveDefiniteError
-from operators.types import Array
+from operators.types import Array, PreconditionerLike, Scalar, VectorLike
 
 
-def as_block(X: Any, length: int, name: str) -> Array:
+def as_block(X: VectorLike | None, length: int, name: str) -> Array:
     """The columns that a user gave, as rows."""
     return np.empty((0, length)) if X is None else np.atleast_2d(as_vectors(X, length, name).T)
 
 
-def as_preconditioner(problem: Problem, preconditioner: Any) -> Form | None:
+def as_preconditioner(
+    problem: Eigenproblem, preconditioner: PreconditionerLike | None
+) -> Form | None:
     """A preconditioner, or the name of one for A, as an operator whose uses are counted."""
     if isinstance(preconditioner, str):
         require_choice(preconditioner, PRECONDITIONERS, "preconditioner")
         preconditioner = getattr(precond, preconditioner)
     if builder_name(preconditioner):
-        preconditioner = preconditioner(problem.given_A)
+        preconditioner = preconditioner(problem.posed_A)
     inverse = as_inverse(problem, preconditioner, "preconditioner")
     return None if inverse is None else Counted(inverse, problem.monitor.solves)
 
 
-class Block:
-    """Rows `V` with ``AV = A·V`` and ``MV = M·V``; without M, the last is `V` itself."""
+def damping_at_end(problem: Eigenproblem, k: int, which: str) -> Array | None:
+    """Weights that level the stiff rows, if there are some and they all lie at the other end."""
+    if which[1] not in "AR" or (damping := damping_near(problem, k, 0.0)) is None:
+        return None
+    values = np.linalg.eigvals(Arnoldi._on(problem.A, problem.geometry, 8, None).extend(8).matrix)
+    outward = values.real if which[0] == "L" else -values.real
+    return damping if outward.max() < 0.01 * abs(values).max() else None
 
-    def __init__(self, problem: Problem, capacity: int) -> None:
-        self.problem, self.space = problem, problem.space
+
+class Block:
+    """Rows `V` with ``AV = A·V`` and ``MV = M·V``; without M, the last is `V` itself.
+
+    Random vectors are weighted by `damping`, since the rounding of one product with a stiff row
+    would swamp the small values.
+    """
+
+    def __init__(self, problem: Eigenproblem, capacity: int, damping: Array | None) -> None:
+        self.problem, self.space, self.damping = problem, problem.space, damping
         self.V, self.AV = new_rows(self.space, capacity), new_rows(self.space, capacity)
         self.MV = self.V if problem.M is None else new_rows(self.space, capacity)
         self._vectors = [self.V] if problem.M is None else [self.V, self.MV]
@@ -57,13 +71,17 @@ class Block:
         if self.problem.M is not None:
             apply_rows(self.problem.M, self.V[first:stop], self.MV[first:stop])
 
-    def residual(self, j: int, value: Any, out: Array) -> tuple[float, float]:
-        """Write ``A·v - value·M·v`` for row j; returns its norm and the norm that would do."""
-        space = self.space
+    def residual(self, j: int, value: Scalar, out: Array, fixed: int) -> tuple[float, float]:
+        """Write ``A·v - value·M·v`` for row j, less its parts along the first `fixed` rows.
+
+        Returns its norm and the norm that would do.
+        """
+        space, v = self.space, self.V[j]
         out[:] = self.AV[j]
-        norm = space.norm(out, space.axpby_square(-value, self.MV[j], 1.0, out))
-        lengths = (1, 1) if self.problem.M is None else map(space.norm, (self.MV[j], self.V[j]))
-        return norm, self.problem.allowed(value, *lengths)
+        space.axpby(-value, self.MV[j], 1.0, out)
+        if fixed:
+            space.combine(self.MV, space.project(self.V, fixed, out), out, -1.0)
+        return self.problem.verdict(value, v, out, [v if self.problem.M is None else self.MV[j]])
 
     def admit(self, first: int, stop: int) -> int:
         """Make the rows first:stop orthonormal to all before, and form their products.
@@ -97,11 +115,13 @@ class Block:
 
     def fill(self, first: int, stop: int) -> None:
         """Fill rows with random vectors, and admit them."""
-        for _ in range(8):
+        for attempt in range(8):
             if first == stop:
                 return
             for w in self.V[first:stop]:
                 self.problem.geometry.randomize(w)
                 w[:] = w.real  # so that real data in a complex dtype give real vectors
+                if self.damping is not None and attempt < 2:
+                    w *= self.damping
             first = self.admit(first, stop)
         raise NotPositiveDefiniteError(f"M must be positive definite, but has rank {first}")

@@ -1,14 +1,12 @@
 """The correction equation of the Jacobi-Davidson method."""
 
-from typing import Any
-
 import numpy as np
 
 from krylov.eigen.core.rows import apply_rows, gram, new_rows
 from krylov.eigen.processes.arnoldi import Arnoldi
 from krylov.eigen.search.block import Block
 from operators.core.form import Form
-from operators.types import Array
+from operators.types import Array, Scalar
 
 
 class Correction(Form):
@@ -46,7 +44,7 @@ class Correction(Form):
         self.space.axpby(-self.shift, x if problem.M is None else self.z, 1.0, self.y)
         self._precondition(self.y, out)
 
-    def __call__(self, count: int, shift: Any, r: Array, reduction: float) -> Array | None:
+    def __call__(self, count: int, shift: Scalar, r: Array, reduction: float) -> Array | None:
         """A rough solution, by GMRES, of the projected ``(A - shift·M)·t = r``.
 
         Q is the first `count` rows of the block. The solution overwrites `r`.

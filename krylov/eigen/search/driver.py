@@ -5,12 +5,15 @@ import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
-from krylov.eigen.core.problem import Problem, blas_policy, with_noise
+import numpy as np
+
+from krylov.eigen.core.problem import Eigenproblem, blas_policy, with_noise
 from krylov.eigen.core.result import Pairs
 from krylov.eigen.core.schur import diagonal_values
 from krylov.eigen.processes.arnoldi import Arnoldi
 from krylov.eigen.processes.lanczos import Lanczos
 from krylov.eigen.search.restarted import Search, basis_size
+from krylov.eigen.transforms.spectral import Inverted
 from krylov.eigen.transforms.transform import Transform
 from operators.errors import NotPositiveDefiniteError
 from operators.types import Array
@@ -34,7 +37,9 @@ Finder = Callable[[Transform, Array | None], Subspace]
 class Restarted:
     """Finds subspaces by restarted Lanczos or Arnoldi."""
 
-    def __init__(self, problem: Problem, k: int, ncv: int | None, implicit: bool = False) -> None:
+    def __init__(
+        self, problem: Eigenproblem, k: int, ncv: int | None, implicit: bool = False
+    ) -> None:
         self.problem, self.k, self.implicit = problem, k, implicit
         self.ncv, self.may_grow = basis_size(ncv, k, problem.space.size), ncv is None
 
@@ -70,7 +75,7 @@ def subspace_of(search: Search) -> Subspace:
     return Subspace(process._V[: process.size], process.matrix, search.transform)
 
 
-def extract(problem: Problem, subspace: Subspace, k: int) -> Pairs:
+def extract(problem: Eigenproblem, subspace: Subspace, k: int) -> Pairs:
     """The k pairs that a subspace holds."""
     X, T, transform = subspace
     if problem.hermitian:
@@ -78,7 +83,7 @@ def extract(problem: Problem, subspace: Subspace, k: int) -> Pairs:
     else:
         noise = transform.noise(diagonal_values(T))
         pairs_in = functools.partial(problem.schur_pairs, X, T, noise, k)
-    pairs = pairs_in()
+    pairs = _with_inverted_values(problem, pairs_in(), subspace)
     if pairs.converged.all() or not transform.graded:
         return pairs
     # One more solve removes the errors that A magnifies, and any part in the null space of M.
@@ -87,11 +92,47 @@ def extract(problem: Problem, subspace: Subspace, k: int) -> Pairs:
     for x in X:
         transform.operator._apply(x, image)
         problem.space.assign(1 / (problem.space.norm(image) or 1) ** problem.hermitian, image, x)
-    return pairs_in()
+    if problem.hermitian:
+        _separate(problem, X, np.argsort(-abs(T.diagonal()[:k]), kind="stable"))
+    return _with_inverted_values(problem, pairs_in(), subspace)
+
+
+def _separate(problem: Eigenproblem, X: Array, order: Array) -> None:
+    """Take out of each row what a solve has added to it of those that come before in `order`."""
+    geometry = problem.geometry.on(problem.space, problem.weight)
+    X[: len(order)] = X[order]
+    for j, x in enumerate(X[: len(order)]):
+        for _ in range(24):  # each pass takes off 16 digits at most
+            geometry.space.scale(1 / (geometry.norm(x) or 1.0), x)
+            if not j or np.linalg.norm(geometry.subtract(X[:j], x)) < 1e-4:
+                break
+
+
+def _with_inverted_values(problem: Eigenproblem, pairs: Pairs, subspace: Subspace) -> Pairs:
+    """The pairs, with the values of shift-invert wherever a quotient loses digits to ‖A‖."""
+    _, T, transform = subspace
+    places = np.flatnonzero(abs(pairs.values) < problem.space.eps**0.375 * problem.scale)
+    if not (isinstance(transform, Inverted) and len(places)):
+        return pairs
+    values = transform.eigenvalues(diagonal_values(T)[: len(pairs.values)])
+    values = np.sort(values.real) if problem.hermitian else values
+    other = problem.checked(pairs.rows[places], values[places])
+    pairs.put(places[other.converged], other.take(np.flatnonzero(other.converged)))
+    return problem.ordered(pairs)
+
+
+def _keep_tiny(problem: Eigenproblem, pairs: Pairs, earlier: Pairs) -> Pairs:
+    """The pairs, with any value far below the rest from an attempt whose shift was nearer to it."""
+    noise = 1e3 * problem.space.eps * abs(pairs.values).max()
+    new = np.flatnonzero(abs(pairs.values) <= noise)
+    old = np.flatnonzero((abs(earlier.values) <= noise) & earlier.converged)
+    if len(new) == len(old) and not pairs.converged[new].all():
+        pairs.put(new, earlier.take(old))
+    return problem.ordered(pairs)
 
 
 def solve(
-    problem: Problem, transform: Transform, k: int, find: Finder, start: Array | None
+    problem: Eigenproblem, transform: Transform, k: int, find: Finder, start: Array | None
 ) -> tuple[Pairs, str]:
     """The best pairs of a few attempts, and the suffix of the transform that gave them."""
     best, suffix = None, ""
@@ -100,11 +141,16 @@ def solve(
             subspace = find(transform, start)
             theta, transform = diagonal_values(subspace.T), subspace.transform
             pairs = extract(problem, subspace, k)
+        if best is not None and transform.graded:
+            pairs = _keep_tiny(problem, pairs, best)
         if pairs.beats(best):
             best, suffix = pairs, transform.suffix
         if pairs.converged.all() or problem.monitor.must_stop():
             break
-        if (better := transform.improved(theta.real if problem.hermitian else theta)) is None:
+        better = transform.improved(theta.real if problem.hermitian else theta)
+        if not (transform.graded or transform.deflates) and problem.sizes.uneven:
+            better = (better or transform).deflating(problem.soft_scale)
+        if better is None:
             break
         transform, start = better, with_noise(problem.geometry, subspace.X.sum(axis=0))
         del subspace

@@ -7,11 +7,10 @@ filter stalls, plain Arnoldi takes over.
 """
 
 import copy
-from typing import Any
 
 import numpy as np
 
-from krylov.eigen.core.problem import Problem
+from krylov.eigen.core.problem import Eigenproblem
 from krylov.eigen.core.rows import projection, rotate
 from krylov.eigen.core.schur import ordered_schur
 from krylov.eigen.search.driver import Restarted, Subspace, subspace_of
@@ -99,9 +98,10 @@ def _ritz_values(search: Search) -> Array:
     return np.linalg.eigvals(search.process.matrix)
 
 
-def _certified(problem: Problem, plain: Transform, search: Search) -> Subspace | None:
+def _certified(problem: Eigenproblem, plain: Transform, search: Search) -> Subspace | None:
     """The locked subspace with a Schur form of A itself, unless a better value may exist."""
     X, _, filtered = subspace_of(search)
+    assert isinstance(filtered, Filtered)
     values, T, Z = ordered_schur(projection(problem.space, problem.A, X), plain.order)
     rotate(X, Z)
     edge = filtered.eigenvalues(search.locked[[abs(search.locked).argmin()]])
@@ -115,7 +115,7 @@ def _certified(problem: Problem, plain: Transform, search: Search) -> Subspace |
     return Subspace(X, T, plain)
 
 
-def _beyond(filtered: Any, plain: Transform, edge: float) -> bool:
+def _beyond(filtered: Filtered, plain: Transform, edge: float) -> bool:
     """Whether `edge` lies on the wanted side of the damped interval."""
     centre = filtered.polynomial.centre
     return bool(

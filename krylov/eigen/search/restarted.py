@@ -8,12 +8,12 @@ as soon as that is too small for a random vector, long before it would converge.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from krylov.eigen.core.monitor import Monitor
 from krylov.eigen.core.schur import Schur
+from krylov.eigen.processes.process import Process
 from krylov.eigen.transforms.transform import Transform
 from operators.core.checks import as_count
 from operators.types import Array
@@ -26,7 +26,7 @@ _PATIENCE = 60  # restarts without a lock after which a basis of our own choice 
 _DOMINANT = 1e3
 
 
-def basis_size(ncv: Any, k: int, size: int) -> int:
+def basis_size(ncv: int | None, k: int, size: int) -> int:
     """The checked or default number of vectors in the basis."""
     if ncv is None:
         return size if size <= 64 else min(size, max(2 * k + 1, k + 24))
@@ -38,7 +38,7 @@ class Search:
 
     def __init__(
         self,
-        process: Any,
+        process: Process,
         transform: Transform,
         k: int,
         monitor: Monitor,
@@ -65,6 +65,9 @@ class Search:
             needed, ready = self._judge(schur, residuals)
             if dominant := self._dominant(schur, needed, ready):
                 self._lock(schur, dominant, dominant)
+                sizes = abs(schur.values)
+                if sizes[dominant:needed].min() < self.transform.eps**0.5 * sizes[0]:
+                    self.process._polish(dominant)
                 self.process._begin_at(None)
                 continue
             if ready == needed and self._pass_is_over(schur, residuals, needed):
@@ -122,7 +125,7 @@ class Search:
     def _dominant(self, schur: Schur, needed: int, ready: int) -> int:
         """How many converged values are so large that their rounding spoils the rest."""
         sizes = abs(schur.values[:needed])
-        if not (self.transform.graded and ready) or sizes[0] < _DOMINANT * sizes.min():
+        if not (self.transform.deflates and ready) or sizes[0] < _DOMINANT * sizes.min():
             return 0
         tolerance = self.transform.tolerance(schur.values[:needed]).min()
         count = int(np.cumprod(sizes * _DOMINANT > sizes[0]).sum())

@@ -1,35 +1,37 @@
 """A few eigenpairs of a large general matrix or pencil."""
 
-from typing import Any
-
 from krylov.eigen.core.monitor import Callback, Monitor, warn_if_failed
-from krylov.eigen.core.problem import Problem, as_shift, as_wanted_count
-from krylov.eigen.core.result import EigenResult
+from krylov.eigen.core.problem import Eigenproblem, as_shift, as_wanted_count
+from krylov.eigen.core.result import EigenResult, Pairs
 from krylov.eigen.core.selection import GENERAL_CHOICES
+from krylov.eigen.search.block import damping_at_end
+from krylov.eigen.search.davidson import Davidson
 from krylov.eigen.search.driver import ADVICE, Restarted, solve
 from krylov.eigen.search.nearly_real import NearlyReal
 from krylov.eigen.search.restarted import RESTARTS
 from krylov.eigen.transforms.shift_invert import MODES, require_mode
 from krylov.eigen.transforms.spectral import choose_transform
+from krylov.eigen.transforms.transform import Transform
 from operators.core.checks import require_choice
 from operators.runtime.ranks import collective
+from operators.types import Array, MatrixLike, PreconditionerLike, VectorLike
 
 
 @collective
 def eigs(
-    A: Any,
+    A: MatrixLike,
     k: int = 6,
     *,
-    M: Any = None,
+    M: MatrixLike | None = None,
     which: str = "LM",
     sigma: complex | None = None,
     mode: str = "normal",
-    inverse: Any = None,
-    preconditioner: Any = None,
+    inverse: MatrixLike | None = None,
+    preconditioner: PreconditionerLike | None = None,
     method: str | None = None,
     restart: str = "krylov-schur",
     ncv: int | None = None,
-    v0: Any = None,
+    v0: VectorLike | None = None,
     rtol: float | None = None,
     atol: float = 0.0,
     maxiter: int | None = None,
@@ -58,7 +60,8 @@ def eigs(
         A target. It may be an eigenvalue.
     method : {"arnoldi"}, optional
         Forgo the Chebyshev filter, which by default speeds up "LM", "LR" and "SR" for a sparse
-        matrix whose eigenvalues lie close to the real axis.
+        matrix whose eigenvalues lie close to the real axis. By default, too, "LR" and "SR" go to
+        `jacobi_davidson` if a penalty or a high wall lies at the other end.
     mode, inverse, preconditioner, restart, ncv, v0, rtol, atol, maxiter, seed, callback, progress
         As for `eigsh`.
 
@@ -82,10 +85,24 @@ def eigs(
     sigma = None if sigma is None else as_shift(sigma)
     require_mode(mode, sigma)
     with Monitor("eigs", rtol, atol, maxiter, seed, callback, progress) as monitor:
-        problem = Problem(A, M, False, monitor, v0, sigma)
-        k = as_wanted_count(k, problem.space.size)
-        find = (Restarted if method else NearlyReal)(problem, k, ncv, restart == "implicit")
+        problem = Eigenproblem(A, M, False, monitor, v0, sigma)
+        find = (Restarted if method else NearlyReal)(
+            problem, as_wanted_count(k, problem.space.size), ncv, restart == "implicit"
+        )
         start = problem.start_vector(v0)
-        transform = choose_transform(problem, which, k, sigma, mode, inverse, preconditioner)
-        pairs, suffix = solve(problem, transform, k, find, start)
-    return warn_if_failed(monitor.result(pairs, "arnoldi" + suffix), ADVICE)
+        transform = choose_transform(problem, which, find.k, sigma, mode, inverse, preconditioner)
+        pairs, name = general_pairs(find, transform, start)
+    return warn_if_failed(problem.result(pairs, name), ADVICE)
+
+
+def general_pairs(find: Restarted, transform: Transform, start: Array | None) -> tuple[Pairs, str]:
+    """The pairs by Arnoldi, unless stiff rows would stall that, and the name of the method."""
+    problem, k, which = find.problem, find.k, transform.which
+    plain = isinstance(find, NearlyReal) and transform.operator is problem.A
+    if plain and damping_at_end(problem, k, which) is not None:
+        complex_problem = Eigenproblem(problem.given_A, None, False, problem.monitor, 1j)
+        pairs = Davidson(complex_problem, k, which, None).run(None, 12, start)
+        rows = complex_problem.verdict.posed(pairs.rows)
+        return problem.checked(rows, pairs.values), "jacobi_davidson"
+    pairs, suffix = solve(problem, transform, k, find, start)
+    return pairs, "arnoldi" + suffix

@@ -1,47 +1,49 @@
 """A few eigenpairs of a large Hermitian matrix or pencil."""
 
-from typing import Any
-
 import numpy as np
 
 import operators
 from krylov.eigen.core.monitor import Callback, Monitor, warn_if_failed
-from krylov.eigen.core.problem import Problem, as_shift, as_wanted_count
+from krylov.eigen.core.problem import Eigenproblem, as_shift, as_wanted_count
 from krylov.eigen.core.result import EigenResult, Pairs
 from krylov.eigen.core.selection import HERMITIAN_CHOICES
 from krylov.eigen.processes.lanczos import Lanczos
+from krylov.eigen.search.block import damping_at_end
 from krylov.eigen.search.driver import ADVICE, Restarted, Subspace, solve, subspace_of
+from krylov.eigen.search.lobpcg import minimize
 from krylov.eigen.search.restarted import RESTARTS
 from krylov.eigen.transforms.chebyshev import filter_for
 from krylov.eigen.transforms.density import find_split
 from krylov.eigen.transforms.shift_invert import MODES, require_mode
 from krylov.eigen.transforms.spectral import (
     as_inverse,
-    below_the_spectrum,
+    beyond_the_spectrum,
+    can_factor,
     choose_transform,
     direct,
 )
 from krylov.eigen.transforms.transform import Transform
 from operators.core.checks import require_choice
+from operators.errors import TooLargeError
 from operators.runtime.ranks import collective
-from operators.types import Array
+from operators.types import Array, MatrixLike, PreconditionerLike, Scalar, VectorLike
 
 
 @collective
 def eigsh(
-    A: Any,
+    A: MatrixLike,
     k: int = 6,
     *,
-    M: Any = None,
+    M: MatrixLike | None = None,
     which: str = "LM",
     sigma: float | None = None,
     mode: str = "normal",
-    inverse: Any = None,
-    preconditioner: Any = None,
+    inverse: MatrixLike | None = None,
+    preconditioner: PreconditionerLike | None = None,
     method: str | None = None,
     restart: str = "krylov-schur",
     ncv: int | None = None,
-    v0: Any = None,
+    v0: VectorLike | None = None,
     rtol: float | None = None,
     atol: float = 0.0,
     maxiter: int | None = None,
@@ -80,7 +82,8 @@ def eigsh(
     method : {"lanczos", "chebyshev"}, optional
         "lanczos" iterates with the problem as posed, and "chebyshev" with a polynomial filter
         of A. By default a filter is used where it pays, and shift-invert for "SM", for "SA"
-        with M, and for an end too ill-conditioned to filter.
+        with M, and for an end too ill-conditioned to filter, as beside a penalty or a high
+        wall. If such a matrix cannot be factored, `lobpcg` runs with its rows levelled.
     restart : {"krylov-schur", "implicit"}, optional
         Keep Ritz vectors, or apply QR steps with exact shifts. Both keep the same space.
     ncv : int, optional
@@ -117,21 +120,21 @@ def eigsh(
     require_choice(method, (None, "lanczos", "chebyshev"), "method")
     require_choice(restart, RESTARTS, "restart")
     with Monitor("eigsh", rtol, atol, maxiter, seed, callback, progress) as monitor:
-        problem = Problem(A, M, True, monitor, v0)
-        route = Route(problem, k, ncv, v0, method, restart == "implicit")
-        result = route.run(which, sigma, mode, inverse, preconditioner)
-    return warn_if_failed(result, ADVICE)
+        problem = Eigenproblem(A, M, True, monitor, v0, buckling=mode == "buckling")
+        route = HermitianRoute(problem, k, ncv, v0, method, restart == "implicit")
+        pairs, name = route.run(which, sigma, mode, inverse, preconditioner)
+    return warn_if_failed(problem.result(pairs, name), ADVICE)
 
 
-class Route:
+class HermitianRoute:
     """Chooses a transform for a Hermitian problem, and runs it."""
 
     def __init__(
         self,
-        problem: Problem,
+        problem: Eigenproblem,
         k: int,
         ncv: int | None = None,
-        v0: Any = None,
+        v0: VectorLike | None = None,
         method: str | None = None,
         implicit: bool = False,
     ) -> None:
@@ -143,35 +146,73 @@ class Route:
     def run(
         self,
         which: str,
-        sigma: Any = None,
+        sigma: Scalar | None = None,
         mode: str = "normal",
-        inverse: Any = None,
-        preconditioner: Any = None,
-    ) -> EigenResult:
-        """The result for the arguments of `eigsh`, with no warning."""
+        inverse: MatrixLike | None = None,
+        preconditioner: PreconditionerLike | None = None,
+    ) -> tuple[Pairs, str]:
+        """The pairs for the arguments of `eigsh`, and the name of the method."""
         problem, k = self.problem, self.k
         A, M = problem.given_A, problem.given_M
         sigma = None if sigma is None else as_shift(sigma, real=True)
         require_mode(mode, sigma)
-        problem.buckling = mode == "buckling"
         if self.method == "chebyshev" and (sigma is not None or M is not None):
             raise ValueError("method='chebyshev' takes neither sigma nor M")
         free = self.method is None and inverse is None and preconditioner is None
         standard = M is None and mode == "normal" and (sigma is None or which == "LM")
         if free and standard and isinstance(A, operators.Periodic):
-            return problem.monitor.result(self._periodic(A, which, sigma), "periodic bisection")
+            pairs = self._periodic(A, which, sigma)
+            if pairs.converged.all() or not problem.sizes.uneven:
+                return pairs, "periodic bisection"
+        automatic = free and sigma is None and which != "LM"
+        if automatic and (found := self._around_stiff_rows(which)):
+            return found
         transform: Transform | None = None
         if self.method is not None and sigma is None:
             transform = direct(problem, which, k, as_inverse(problem, inverse), preconditioner)
         elif free and sigma is None and M is not None and which == "SA":
-            transform = below_the_spectrum(problem, k, tries=5)
+            transform = beyond_the_spectrum(problem, k, "SA", tries=5)
         if transform is None:
             transform = choose_transform(problem, which, k, sigma, mode, inverse, preconditioner)
         find = self.find if self.method == "lanczos" or M is not None else self._filter
         pairs, suffix = solve(problem, transform, k, find, self.start)
-        return problem.monitor.result(pairs, "lanczos" + suffix)
+        # A few small rows slow nothing down, but their values are lost in the others' rounding.
+        again = automatic and which in ("SA", "LA") and not transform.graded
+        again = again and not (pairs.converged.all() or problem.monitor.must_stop())
+        if again and problem.sizes.uneven and (found := self._factored(which)):
+            return found if found[0].beats(pairs) else (pairs, "lanczos" + suffix)
+        return pairs, "lanczos" + suffix
 
-    def _periodic(self, A: Any, which: str, sigma: Any) -> Pairs:
+    def _around_stiff_rows(self, which: str) -> tuple[Pairs, str] | None:
+        """The pairs by another method, if a penalty or a wall would stall Lanczos on A itself."""
+        problem, k = self.problem, self.k
+        if which == "SM" and can_factor(problem):
+            return None
+        ends = [which] if which in ("SA", "LA") else ["SA", "LA"]
+        end = next((end for end in ends if damping_at_end(problem, k, end) is not None), None)
+        if end is None:
+            return None
+        if which == "BE":
+            counts = {"SA": k // 2, "LA": k - k // 2}
+            halves = [HermitianRoute(problem, n).run(end) for end, n in counts.items() if n]
+            rows = np.concatenate([pairs.rows for pairs, _ in halves])
+            return problem.rayleigh_ritz(rows), " and ".join(name for _, name in halves)
+        found = self._factored(end) or (minimize(problem, k, end, None, None, None), "lobpcg")
+        values = found[0].values if end == "SA" else -found[0].values
+        noise = 16 * problem.space.eps * problem.soft_scale
+        return found if which != "SM" or values.max() + noise >= -values.min() else None
+
+    def _factored(self, end: str) -> tuple[Pairs, str] | None:
+        try:
+            transform = beyond_the_spectrum(self.problem, self.k, end, tries=7)
+        except TooLargeError:
+            return None
+        if transform is None:
+            return None
+        pairs, suffix = solve(self.problem, transform, self.k, self.find, self.start)
+        return pairs, "lanczos" + suffix
+
+    def _periodic(self, A: operators.Periodic, which: str, sigma: Scalar | None) -> Pairs:
         from decomp.structured.periodic_eigen import periodic_extremes
 
         values, vectors = periodic_extremes(A, self.k, which, sigma)
@@ -194,7 +235,7 @@ class Route:
         split = find_split(problem, transform.which, self.k)
         # An end this narrow, as in one dimension, is far cheaper by a sparse factorization.
         narrow = split and not split.sharp and self.method is None and transform.which == "SA"
-        if narrow and (inverted := below_the_spectrum(problem, self.k, tries=7)):
+        if narrow and (inverted := beyond_the_spectrum(problem, self.k, "SA", tries=7)):
             return find(inverted, start)
         if filtered := split and filter_for(problem, transform, split):
             search, ended = find.search(filtered, start), False

@@ -1,11 +1,9 @@
 """Power, inverse and subspace iteration."""
 
-from typing import Any
-
 import numpy as np
 
 from krylov.eigen.core.monitor import Callback, Monitor, warn_if_failed
-from krylov.eigen.core.problem import Problem, as_shift, as_wanted_count
+from krylov.eigen.core.problem import Eigenproblem, as_shift, as_wanted_count
 from krylov.eigen.core.result import EigenResult
 from krylov.eigen.core.rows import apply_rows, gram, new_rows, rotate
 from krylov.eigen.core.schur import hermitian_schur, ordered_schur
@@ -14,11 +12,11 @@ from krylov.eigen.transforms.spectral import choose_transform
 from krylov.eigen.transforms.transform import Transform
 from operators.core.checks import as_count
 from operators.runtime.ranks import collective
-from operators.types import Array
+from operators.types import Array, MatrixLike, Scalar, VectorLike
 
 
 def _iterate(
-    problem: Problem, transform: Transform, k: int, width: int, start: Array | None
+    problem: Eigenproblem, transform: Transform, k: int, width: int, start: Array | None
 ) -> Subspace:
     """Multiply and orthonormalize a block until its first k Schur vectors are invariant."""
     space, monitor, geometry = problem.space, problem.monitor, problem.geometry
@@ -52,11 +50,20 @@ def _iterate(
 
 
 def _run(
-    monitor: Monitor, A: Any, M: Any, k: int, width: int | None, sigma: Any, inverse: Any, v0: Any
+    monitor: Monitor,
+    A: MatrixLike,
+    M: MatrixLike | None,
+    k: int,
+    width: int | None,
+    sigma: Scalar | None,
+    inverse: MatrixLike | None,
+    v0: VectorLike | None,
 ) -> EigenResult:
     sigma = None if sigma is None else as_shift(sigma)
     with monitor:
-        problem = Problem(A, M, False if isinstance(sigma, complex) else None, monitor, v0, sigma)
+        problem = Eigenproblem(
+            A, M, False if isinstance(sigma, complex) else None, monitor, v0, sigma
+        )
         k = as_wanted_count(k, problem.space.size)
         width = max(2 * k, k + 8) if width is None else as_count(width, "block_size", k)
         width = min(width, problem.space.size)
@@ -66,15 +73,15 @@ def _run(
             problem, transform, k, lambda t, v: _iterate(problem, t, k, width, v), start
         )
     advice = "the next eigenvalue dominates nearly as much; use eigsh or eigs, or raise maxiter"
-    return warn_if_failed(monitor.result(pairs, monitor.label), advice)
+    return warn_if_failed(problem.result(pairs, monitor.label), advice)
 
 
 @collective
 def power_iteration(
-    A: Any,
+    A: MatrixLike,
     *,
-    M: Any = None,
-    v0: Any = None,
+    M: MatrixLike | None = None,
+    v0: VectorLike | None = None,
     rtol: float | None = None,
     atol: float = 0.0,
     maxiter: int | None = None,
@@ -104,12 +111,12 @@ def power_iteration(
 
 @collective
 def inverse_iteration(
-    A: Any,
+    A: MatrixLike,
     sigma: complex = 0.0,
     *,
-    M: Any = None,
-    inverse: Any = None,
-    v0: Any = None,
+    M: MatrixLike | None = None,
+    inverse: MatrixLike | None = None,
+    v0: VectorLike | None = None,
     rtol: float | None = None,
     atol: float = 0.0,
     maxiter: int | None = None,
@@ -139,12 +146,12 @@ def inverse_iteration(
 
 @collective
 def subspace_iteration(
-    A: Any,
+    A: MatrixLike,
     k: int = 6,
     *,
-    M: Any = None,
+    M: MatrixLike | None = None,
     sigma: complex | None = None,
-    inverse: Any = None,
+    inverse: MatrixLike | None = None,
     block_size: int | None = None,
     rtol: float | None = None,
     atol: float = 0.0,

@@ -1,37 +1,27 @@
-"""The locally optimal block preconditioned conjugate gradient method (Knyazev, 2001).
+"""The lowest or highest eigenpairs of a Hermitian problem, with a preconditioner."""
 
-The basis of iterates X, directions P and preconditioned residuals W is kept orthonormal
-(Hetmaniuk and Lehoucq, 2006), which lets it converge to the level of rounding.
-"""
-
-from typing import Any
-
-import numpy as np
-import scipy.linalg
-
+import precond
+from decomp.factorization import Solving
 from krylov.eigen.core.monitor import Callback, Monitor, warn_if_failed
-from krylov.eigen.core.problem import Problem, as_wanted_count, blas_policy
-from krylov.eigen.core.result import EigenResult, Pairs
-from krylov.eigen.core.rows import gram
-from krylov.eigen.search.block import Block, as_block, as_preconditioner
+from krylov.eigen.core.problem import Eigenproblem
+from krylov.eigen.core.result import EigenResult
+from krylov.eigen.search.lobpcg import minimize
+from operators.algebra.inverse import Inverse
 from operators.core.checks import require_choice
-from operators.core.form import Form
-from operators.runtime.ranks import Together, collective
-from operators.types import Array
-
-_REFRESH = 50  # steps after which products that were updated by recurrence are formed anew
+from operators.runtime.ranks import collective
+from operators.types import MatrixLike, PreconditionerLike, VectorLike
 
 
 @collective
 def lobpcg(
-    A: Any,
+    A: MatrixLike,
     k: int | None = None,
     *,
-    M: Any = None,
+    M: MatrixLike | None = None,
     which: str = "SA",
-    preconditioner: Any = None,
-    x0: Any = None,
-    constraints: Any = None,
+    preconditioner: PreconditionerLike | None = None,
+    x0: VectorLike | None = None,
+    constraints: VectorLike | None = None,
     rtol: float | None = None,
     atol: float = 0.0,
     maxiter: int | None = None,
@@ -51,10 +41,11 @@ def lobpcg(
     k : int, optional
         By default the number of columns of `x0`, or else 6.
     M : operator, optional
-        The mass matrix, positive definite.
+        The mass matrix, positive definite. SciPy's `M` is `preconditioner` here.
     which : {"SA", "LA"}, optional
     preconditioner : operator or str, optional
         Positive definite; for "SA", an approximation of ``A⁻¹``. A string names one in `precond`.
+        By default there is none, except that rows far stiffer than the rest are scaled down.
     x0 : array_like, shape (n, j), optional
         Guesses for any number of the vectors. They need not be independent.
     constraints : array_like, shape (n, j), optional
@@ -78,130 +69,18 @@ def lobpcg(
     array([0.0205, 0.0512, 0.0512])
     """
     require_choice(which, ("SA", "LA"), "which")
+    _refuse_preconditioner(M)
     with Monitor("lobpcg", rtol, atol, maxiter, seed, callback, progress) as monitor:
-        problem = Problem(A, M, True, monitor, x0, constraints)
+        problem = Eigenproblem(A, M, True, monitor, x0, constraints)
         pairs = minimize(problem, k, which, preconditioner, x0, constraints)
     advice = "raise maxiter, or give a better preconditioner"
-    return warn_if_failed(monitor.result(pairs, "lobpcg"), advice)
+    return warn_if_failed(problem.result(pairs, "lobpcg"), advice)
 
 
-def minimize(
-    problem: Problem,
-    k: int | None,
-    which: str,
-    preconditioner: Any,
-    x0: Any,
-    constraints: Any,
-    width: int | None = None,
-) -> Pairs:
-    """The pairs for the arguments of `lobpcg`, ascending, from a block of `width`."""
-    length, size = problem.space.length, problem.space.size
-    with Together(problem.space.comm) as ranks:
-        guesses, Y = as_block(x0, length, "x0"), as_block(constraints, length, "constraints")
-        ranks.require_same(
-            **{"the numbers of columns of x0 and constraints": (len(guesses), len(Y))}
+def _refuse_preconditioner(M: MatrixLike | None) -> None:
+    unbuilt = isinstance(M, str) or getattr(M, "__module__", "").startswith("precond.")
+    if unbuilt or isinstance(M, precond.Preconditioner | Inverse | Solving) or hasattr(M, "solve"):
+        raise TypeError(
+            "lobpcg takes M for the mass matrix, which SciPy calls B, but was given a "
+            "preconditioner; pass that as preconditioner="
         )
-    k = as_wanted_count((len(guesses) or 6) if k is None else k, size)
-    T = as_preconditioner(problem, preconditioner)
-    # Spare vectors speed up the last wanted ones, and find what the guesses lack.
-    width = width or max(k, len(guesses)) + max(2, k // 5)
-    block = Block(problem, len(Y) + 3 * width)
-    with blas_policy(problem.given_A):
-        block.V[: len(Y)] = Y
-        first = block.admit(0, len(Y)) if len(Y) else 0
-        k, width = as_wanted_count(k, size - first), min(width, size - first)
-        block.V[first : first + len(guesses)] = guesses
-        stop = block.admit(first, first + len(guesses)) if len(guesses) else first
-        block.fill(stop, first + width)
-        iteration = _Iteration(block, first, k, width, 1 if which == "SA" else -1, T)
-        return iteration.run(suspicious=len(guesses) > 0)
-
-
-class _Iteration:
-    """The block holds the constraints, then X from row `first`, then P, then W."""
-
-    def __init__(
-        self, block: Block, first: int, k: int, width: int, sign: int, T: Form | None
-    ) -> None:
-        self.block, self.first, self.k, self.width, self.sign = block, first, k, width, sign
-        self.T, self.space, self.monitor = T, block.space, block.problem.monitor
-        self.r = self.space.empty()
-        self.stop = first + width
-        self.active = np.zeros(width, bool)
-
-    def run(self, suspicious: bool) -> Pairs:
-        monitor, k = self.monitor, self.k
-        values, fresh, stuck = self._rayleigh_ritz(self.stop), False, False
-        reported = -1
-        while True:
-            norms, allowed = self._residuals(values)
-            if reported < monitor.iterations:
-                reported = monitor.iterations
-                monitor.report(values[:k], norms[:k], allowed[:k])
-            done = (norms <= allowed)[:k].all()
-            if done and suspicious and self.width > k:
-                # Guesses may be eigenvectors, but the wrong ones: wait for a spare to settle.
-                done = norms[k] <= max(allowed[k], 0.01 * abs(values[k] - values[k - 1]))
-            ending = done or stuck or monitor.remaining <= 0 or monitor.stopped is not None
-            if not fresh and (ending or (monitor.iterations + 1) % _REFRESH == 0):
-                values, fresh = self._refresh(), True
-            elif ending:
-                break
-            else:
-                self.active = norms > 0.5 * allowed
-                stop = self._add_directions()
-                stuck = stop == self.stop
-                values, fresh = self._rayleigh_ritz(stop), False
-                monitor.iterations += 1
-        if not done:
-            monitor.must_stop()
-        order = np.arange(k)[:: self.sign]
-        return Pairs(values[order], self.block.V[self.first + order], norms[order], allowed[order])
-
-    def _residuals(self, values: Array) -> Array:
-        """Write the residuals after P, and return their norms and the norms that would do."""
-        block, space, first = self.block, self.space, self.first
-        measures = np.empty((2, self.width))
-        for j, value in enumerate(values):
-            r = block.V[self.stop + j]
-            measures[:, j] = block.residual(first + j, value, r)
-            if first:
-                space.combine(block.MV, space.project(block.V, first, r), r, -1.0)
-                measures[0, j] = space.norm(r)
-        return measures
-
-    def _add_directions(self) -> int:
-        """Turn the active residuals into W, and return where that stops."""
-        W = self.block.V[self.stop :]
-        for place, j in enumerate(np.flatnonzero(self.active)):
-            if self.T is None:
-                W[place] = W[j]
-            else:
-                self.T._apply(W[j], self.r)
-                W[place] = self.r
-        return self.block.admit(self.stop, self.stop + int(self.active.sum()))
-
-    def _rayleigh_ritz(self, stop: int) -> Array:
-        """Take the best X from the rows up to `stop`, and as P the steps that the active made."""
-        block, first, width = self.block, self.first, self.width
-        H = gram(self.space, block.V[first:stop], block.AV[first:stop])
-        values, Z = np.linalg.eigh(self.sign * H, UPLO="U")
-        # The step is a new vector less its part in the old X. Within the other Ritz vectors
-        # it is orthogonal to the new X with no work on long vectors.
-        steps = Z[width:, width:].conj().T @ Z[width:, :width][:, self.active]
-        directions = Z[:, width:] @ np.linalg.qr(steps)[0]
-        block.rotate(first, np.hstack([Z[:, :width], directions]))
-        self.stop = first + width + directions.shape[1]
-        return self.sign * values[:width]
-
-    def _refresh(self) -> Array:
-        """Restore orthonormality and the products, so that the residuals are true ones."""
-        block, first, stop = self.block, self.first, self.first + self.width
-        block.multiply(first, stop)
-        X = block.V[first:stop]
-        H, G = (gram(self.space, X, image[first:stop]) for image in (block.AV, block.MV))
-        values, Z = scipy.linalg.eigh(self.sign * H, G)
-        block.rotate(first, Z)
-        block.multiply(first, stop)
-        self.stop = block.admit(stop, self.stop) if self.stop > stop else stop
-        return self.sign * values

@@ -8,7 +8,7 @@ import copy
 
 import numpy as np
 
-from krylov.eigen.core.problem import Problem
+from krylov.eigen.core.problem import Eigenproblem
 from krylov.eigen.transforms.density import Split
 from krylov.eigen.transforms.filter_kernel import recur
 from krylov.eigen.transforms.transform import Transform
@@ -90,7 +90,7 @@ class Filtered(Transform):
         return spread * slope / self.polynomial.radius
 
 
-def filter_for(problem: Problem, plain: Transform, split: Split) -> Filtered | None:
+def filter_for(problem: Eigenproblem, plain: Transform, split: Split) -> Filtered | None:
     """The filter that damps the bulk of the spectrum; None if its degree would be too low."""
     centre, radius = split.damped.mean(), (split.damped[1] - split.damped[0]) / 2
     typical, outermost = (

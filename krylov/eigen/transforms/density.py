@@ -13,7 +13,7 @@ import numpy as np
 import scipy.linalg
 
 from krylov.eigen.core.geometry import finite_norm
-from krylov.eigen.core.problem import Problem
+from krylov.eigen.core.problem import Eigenproblem
 from krylov.eigen.core.selection import wanted_first
 from operators.types import Array
 
@@ -29,7 +29,7 @@ class Split(NamedTuple):
     sharp: bool  # whether more steps would not move the interval's ends much
 
 
-def _gauss_rules(problem: Problem, most: int) -> Iterator[tuple[Array, Array]]:
+def _gauss_rules(problem: Eigenproblem, most: int) -> Iterator[tuple[Array, Array]]:
     """Nodes and counts of ever longer rules; they end early if the space is invariant."""
     space, alpha, beta = problem.space, [], [0.0]
     older, v, w = space.zeros(3)
@@ -65,7 +65,7 @@ def _cut(nodes: Array, counts: Array, which: str, k: int) -> tuple[Array, int]:
     return nodes[order[np.minimum([0, middle, last + 1], len(nodes) - 1)]], int(last)
 
 
-def find_split(problem: Problem, which: str, k: int) -> Split | None:
+def find_split(problem: Eigenproblem, which: str, k: int) -> Split | None:
     """What a filter for the k wanted values should damp; None if there is little to damp."""
     size, split, reach = problem.space.size, None, math.inf
     spent: list[int] = []  # the nodes that each end takes to hold its count

@@ -2,14 +2,16 @@
 
 import contextlib
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import numpy as np
 import scipy.sparse as sp
 
 import decomp
 import krylov
+from decomp.factorization import Factorization
+from operators.algebra.chain import Chain
 from operators.algebra.sums import Shifted
 from operators.core.form import Form
 from operators.core.space import space_for
@@ -25,10 +27,12 @@ from operators.forms.csr import CSR
 from operators.forms.diagonal import Identity
 from operators.forms.full import Full
 from operators.forms.symmetry import is_hermitian
+from operators.types import Array, PreconditionerLike, Scalar
 
-_SMALL = (
-    300  # up to this order a matrix is factored as full, even if it must be applied to be known
-)
+Shift = TypeVar("Shift", float, complex)
+Outcome = TypeVar("Outcome")
+
+_SMALL = 300  # up to this order a matrix is factored as full, even one that has only products
 _FIRST_MOVE = 1e3  # rounding units by which a shift leaves an eigenvalue
 
 
@@ -45,13 +49,13 @@ def has_entries(A: Form) -> bool:
     return True
 
 
-def _entries(A: Form) -> Any:
+def _entries(A: Form) -> Array | sp.csr_array:
     if isinstance(A, Full):
         return A.data
     return A.toarray() if A.shape[0] <= _SMALL else as_csr(A)._view()
 
 
-def weighted_sum(weights: Any, terms: list[Form]) -> Form:
+def weighted_sum(weights: Sequence[Scalar], terms: list[Form]) -> Form:
     """``Σ weights[j]·terms[j]``, multiplied out if every term has entries."""
     stored = all(map(has_entries, terms))
     parts = [
@@ -86,7 +90,7 @@ def exactly_hermitian(S: Form) -> Form:
     return as_operator(0.5 * entries + 0.5 * entries.conj().T)
 
 
-def cholesky_or_none(S: Form) -> Any:
+def cholesky_or_none(S: Form) -> Factorization | None:
     """The Cholesky factorization of `S`, if that is positive definite."""
     if (S.diagonal().real > 0).all():
         with contextlib.suppress(NotPositiveDefiniteError):
@@ -94,7 +98,7 @@ def cholesky_or_none(S: Form) -> Any:
     return None
 
 
-def factorize(S: Form, hermitian: bool) -> Any:
+def factorize(S: Form, hermitian: bool) -> Factorization:
     """The cheapest factorization of `S`, which must have entries."""
     if not hermitian or hasattr(S, "shifted"):
         return decomp.lu(S if hasattr(S, "shifted") or isinstance(S, Band) else _entries(S))
@@ -108,12 +112,12 @@ def factorize(S: Form, hermitian: bool) -> Any:
 class _Iterative(Form):
     """An inverse by iterative solves. It lets a near miss pass, since pairs are checked later."""
 
-    def __init__(self, S: Form, preconditioner: Any, rtol: float) -> None:
+    def __init__(self, S: Form, preconditioner: PreconditionerLike | None, rtol: float) -> None:
         self.shape, self.dtype, self.comm = S.shape, S.dtype, S.comm
         self._solver = krylov.Solver(S, M=preconditioner, rtol=rtol, warm_start=False)
         self._bearable = max(rtol, np.finfo(S.dtype).eps ** 0.3)
 
-    def _apply(self, x: np.ndarray, out: np.ndarray) -> None:
+    def _apply(self, x: Array, out: Array) -> None:
         with contextlib.suppress(NoAdjointError):  # least squares, on finding S singular
             result = self._solver._solve(x, None, self._solver._controls)
             if result.relative_residual <= self._bearable:
@@ -125,16 +129,20 @@ class _Iterative(Form):
         )
 
 
-def _iterates(preconditioner: Any, *matrices: Form | None) -> bool:
+def _iterates(preconditioner: PreconditionerLike | None, *matrices: Form | None) -> bool:
     return preconditioner is not None or not all(has_entries(A) for A in matrices if A is not None)
 
 
-def resolution(eps: float, preconditioner: Any, *matrices: Form | None) -> float:
+def resolution(
+    eps: float, preconditioner: PreconditionerLike | None, *matrices: Form | None
+) -> float:
     """The unit by which a shift must clear an eigenvalue; iterative solves need more room."""
     return eps**0.4 / _FIRST_MOVE if _iterates(preconditioner, *matrices) else eps
 
 
-def invert(S: Form, hermitian: bool, preconditioner: Any, rtol: float) -> Form:
+def invert(
+    S: Form, hermitian: bool, preconditioner: PreconditionerLike | None, rtol: float
+) -> Form:
     """``S⁻¹``: by a factorization, unless there is a preconditioner or there are no entries."""
     if _iterates(preconditioner, S):
         inverse: Form = _Iterative(S, preconditioner, rtol)
@@ -150,15 +158,39 @@ def invert(S: Form, hermitian: bool, preconditioner: Any, rtol: float) -> Form:
     return inverse
 
 
+def pseudoinverse_adjoint(A: Form, small: float) -> Form:
+    """``(A⁺)ᴴ``, for a square or tall `A` with entries and independent columns.
+
+    That of a tall one is a block of the inverse of ``[[small·I, A], [Aᴴ, 0]]``, which is well
+    conditioned if `small` is about the least singular value (Björck, 1967).
+    """
+    m, n = A.shape
+    if m == n:
+        return invert(as_operator(_entries(A)), False, None, 0.0).H
+    S = sp.csr_array(_entries(A))
+    identity = sp.eye_array(m + n, dtype=A.dtype, format="csr")
+    whole = sp.block_array([[small * identity[:m, :m], S], [S.conj().T, None]], format="csr")
+    return Chain(identity[:m], invert(as_operator(whole), True, None, 0.0), identity[:, m:])
+
+
 def refined(S: Form, inverse: Form) -> Form:
     """`inverse`, followed by a step of iterative refinement."""
     return inverse @ (2 * Identity(S.shape[0], S.dtype) - S @ inverse)
 
 
-def near(sigma: Any, scale: float, eps: float, attempt: Callable[[Any], Any]) -> tuple[Any, Any]:
-    """The first shift at or just below `sigma` at which `attempt` meets no singular matrix."""
-    step = _FIRST_MOVE * eps * (max(scale, abs(sigma)) or 1.0)
-    for move in (0, step, 7 * step, 61 * step):
+def near(
+    sigma: Shift, scales: tuple[float, float], eps: float, attempt: Callable[[Shift], Outcome]
+) -> tuple[Shift, Outcome]:
+    """The first shift at or just below `sigma` at which `attempt` meets no singular matrix.
+
+    The moves grow from the rounding of the smallest rows to that of the largest, which have the
+    two `scales`.
+    """
+    step, last = (_FIRST_MOVE * eps * (max(scale, abs(sigma)) or 1.0) for scale in scales)
+    moves = [0, step, 7 * step, 61 * step]
+    while moves[-1] < 60 * last:
+        moves.append(min(1e4 * moves[-1], 61 * last) or last)
+    for move in moves:
         try:
             return sigma - move, attempt(sigma - move)
         except SingularMatrixError as error:
@@ -169,12 +201,14 @@ def near(sigma: Any, scale: float, eps: float, attempt: Callable[[Any], Any]) ->
     )
 
 
-def retreat(theta: np.ndarray) -> float:
+def retreat(theta: Array, least: float = 0.0) -> float:
     """How to move a shift so near one eigenvalue that rounding swamps the others, or else 0.
 
-    `theta` holds the inverse distances. The move is away from the farthest wanted value.
+    `theta` holds the inverse distances. The move is away from the farthest wanted value, and at
+    `least` that large if the others are lost altogether.
     """
     sizes = abs(theta)
     if not sizes.max() > 1e3 * sizes.min() > 0:
         return 0.0
-    return -math.copysign(0.01 / sizes.min(), theta[sizes.argmin()].real)
+    lost = sizes.max() > 1e12 * sizes.min()
+    return -math.copysign(max(0.01 / sizes.min(), least * lost), theta[sizes.argmin()].real)

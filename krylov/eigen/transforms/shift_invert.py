@@ -1,10 +1,9 @@
 """The shift-invert, buckling and Cayley operators (Ericsson and Ruhe, 1980)."""
 
-from typing import Any
-
 import numpy as np
 
-from krylov.eigen.core.problem import as_shift, estimate_norm
+from krylov.eigen.core.magnitudes import Magnitudes
+from krylov.eigen.core.problem import as_shift
 from krylov.eigen.transforms.inverses import invert, near, resolution, shifted
 from operators.algebra.chain import Chain
 from operators.core.checks import as_tolerance, require_square
@@ -15,7 +14,7 @@ from operators.forms.convert import as_operator
 from operators.forms.diagonal import Identity
 from operators.forms.symmetry import is_hermitian
 from operators.runtime.ranks import Together
-from operators.types import Array
+from operators.types import Array, MatrixLike, PreconditionerLike, VectorLike
 
 MODES = {"normal": 0, "buckling": 1, "cayley": 2}
 """Each mode but the first is ``I + c·sigma·S``, where S is the first and c the number here."""
@@ -58,12 +57,12 @@ class ShiftInvert(Wrapper):
 
     def __init__(
         self,
-        A: Any,
+        A: MatrixLike,
         sigma: complex,
         *,
-        M: Any = None,
-        inverse: Any = None,
-        preconditioner: Any = None,
+        M: MatrixLike | None = None,
+        inverse: MatrixLike | None = None,
+        preconditioner: PreconditionerLike | None = None,
         rtol: float = 1e-10,
     ) -> None:
         A, self.sigma, rtol = as_operator(A), as_shift(sigma), as_tolerance(rtol, "rtol")
@@ -73,20 +72,23 @@ class ShiftInvert(Wrapper):
         require_mode(self._mode, self.sigma)
         if inverse is None:
             space = space_for(A, A.dtype if M is None else np.result_type(A.dtype, M.dtype))
-            scale = estimate_norm(A, space) / ((M and estimate_norm(M, space)) or 1.0)
+            sizes = Magnitudes(A, A, space.dtype)
+            mass = (M and Magnitudes(M, M, space.dtype).norm) or 1.0
 
             def attempt(shift: complex) -> Form:
                 S = shifted(A, M, shift)
                 return invert(S, is_hermitian(S), preconditioner, rtol)
 
             eps = resolution(space.eps, preconditioner, A, M)
-            self.sigma, inverse = near(self.sigma, scale, eps, attempt)
+            self.sigma, inverse = near(
+                self.sigma, (sizes.soft / mass, sizes.norm / mass), eps, attempt
+            )
         inverse = as_operator(inverse, A.shape, name="inverse")
         S = inverse if M is None else Chain(inverse, M)
         weight = MODES[self._mode] * self.sigma
         self._wrap(Identity(n, S.dtype) + weight * S if weight else S)
 
-    def eigenvalues(self, theta: Any) -> Array:
+    def eigenvalues(self, theta: VectorLike) -> Array:
         """The eigenvalues λ of the problem, from eigenvalues `theta` of this operator."""
         theta, weight = np.asarray(theta), MODES[self._mode] * self.sigma
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -1,12 +1,12 @@
 """The transforms of a checked problem: none, division by M, and inversion about a shift."""
 
 import copy
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from krylov.eigen.core.monitor import Counted
-from krylov.eigen.core.problem import Problem
+from krylov.eigen.core.problem import Eigenproblem
 from krylov.eigen.transforms.inverses import (
     cholesky_or_none,
     exactly_hermitian,
@@ -17,6 +17,7 @@ from krylov.eigen.transforms.inverses import (
     resolution,
     retreat,
     shifted,
+    weighted_sum,
 )
 from krylov.eigen.transforms.shift_invert import MODES
 from krylov.eigen.transforms.transform import Transform
@@ -25,24 +26,43 @@ from operators.core.form import Form
 from operators.distributed.local import spread_like
 from operators.errors import NotPositiveDefiniteError, SingularMatrixError
 from operators.forms.convert import as_operator
+from operators.forms.diagonal import Diagonal
 from operators.runtime.ranks import Together
-from operators.types import Array
+from operators.types import Array, MatrixLike, PreconditionerLike, Scalar
 
 
-def _inner_rtol(problem: Problem) -> float:
+def _inner_rtol(problem: Eigenproblem) -> float:
     return max(1e-3 * problem.monitor.rtol, 50 * problem.space.eps)
 
 
-def as_inverse(problem: Problem, inverse: Any, name: str = "inverse") -> Form | None:
+def as_inverse(
+    problem: Eigenproblem, inverse: MatrixLike | None, name: str = "inverse"
+) -> Form | None:
     """A user's inverse as an operator that suits the problem's vectors."""
     if inverse is None:
         return None
     with Together(problem.A.comm):
         inverse = as_operator(inverse, problem.A.shape, problem.space.dtype, name=name)
         inverse = spread_like(inverse, problem.A)
+    if problem.balance is not None:
+        inverse = problem.balance.inverse(inverse)
     if not np.can_cast(inverse.dtype, problem.space.dtype):
         return Narrowed(inverse, problem.space.dtype)
     return inverse
+
+
+def _for_solves(
+    problem: Eigenproblem, preconditioner: PreconditionerLike | None
+) -> PreconditionerLike | None:
+    """A preconditioner in the problem's units; one that is yet to be built will be in them."""
+    if problem.balance is None or not hasattr(preconditioner, "shape"):
+        return preconditioner
+    return as_inverse(problem, preconditioner, "preconditioner")
+
+
+def leveller(problem: Eigenproblem, damping: Array | None) -> Form | None:
+    """The diagonal preconditioner that brings stiff rows down to the level of the others."""
+    return None if damping is None else spread_like(Diagonal(damping), problem.A)
 
 
 class Narrowed(Form):
@@ -58,7 +78,11 @@ class Narrowed(Form):
 
 
 def direct(
-    problem: Problem, which: str, k: int, inverse: Form | None = None, preconditioner: Any = None
+    problem: Eigenproblem,
+    which: str,
+    k: int,
+    inverse: Form | None = None,
+    preconditioner: PreconditionerLike | None = None,
 ) -> Transform:
     """The transform that iterates with A, or with ``M⁻¹·A``."""
     operator: Form = problem.A
@@ -72,7 +96,9 @@ def direct(
                 )
             inverse = factor.inverse()
         try:
-            inverse = inverse or invert(M, False, preconditioner, _inner_rtol(problem))
+            inverse = inverse or invert(
+                M, False, _for_solves(problem, preconditioner), _inner_rtol(problem)
+            )
         except SingularMatrixError as error:
             raise SingularMatrixError(f"M is singular; {advice}") from error
         operator = Chain(Counted(inverse, problem.monitor.solves), problem.A)
@@ -90,47 +116,51 @@ class Inverted(Transform):
 
     suffix = " with shift-invert"
     stride = 2
-    graded = True
+    graded = deflates = True
     may_filter = False
 
     def __init__(
         self,
-        problem: Problem,
+        problem: Eigenproblem,
         which: str,
         k: int,
-        sigma: Any,
+        sigma: Scalar,
         mode: str = "normal",
         inverse: Form | None = None,
-        preconditioner: Any = None,
+        preconditioner: PreconditionerLike | None = None,
     ) -> None:
-        super().__init__(problem.A, which, k, problem.scale, problem.hermitian, problem.monitor)
-        self.problem, self.sigma, self.preconditioner = problem, sigma, preconditioner
+        scale = problem.soft_scale
+        super().__init__(problem.A, which, k, scale, problem.hermitian, problem.monitor)
+        self.problem, self.sigma, self.k = problem, sigma, k
+        self.preconditioner = _for_solves(problem, preconditioner)
+        if inverse is None and preconditioner is None and not can_factor(problem):
+            self.preconditioner = leveller(problem, damping_near(problem, k, sigma))
         self.weight, self.movable = MODES[mode] * sigma, inverse is None
         if inverse is None:
             self._move_to(sigma)
         else:
             self.use(sigma, inverse)
 
-    def use(self, shift: Any, inverse: Form) -> None:
+    def use(self, shift: Scalar, inverse: Form) -> None:
         """Iterate with `inverse`, which belongs to `shift`."""
         self.shift, self.inverse = shift, inverse._tuned()
         solve, M = Counted(self.inverse, self.problem.monitor.solves), self.problem.M
         self.operator = solve if M is None else Chain(solve, M)
 
-    def _shifted(self, shift: Any) -> Form:
+    def _shifted(self, shift: Scalar) -> Form:
         return shifted(self.problem.given_A, self.problem.given_M, shift)
 
-    def _move_to(self, shift: Any) -> None:
-        def attempt(shift: Any) -> Form:
+    def _move_to(self, shift: Scalar) -> None:
+        def attempt(shift: Scalar) -> Form:
             rtol = _inner_rtol(self.problem)
             return invert(self._shifted(shift), self.real, self.preconditioner, rtol)
 
         eps = resolution(self.eps, self.preconditioner, self.problem.given_A, self.problem.given_M)
-        self.use(*near(shift, self.scale, eps, attempt))
+        self.use(*near(shift, (self.scale, self.problem.scale), eps, attempt))
 
     def _distances(self, theta: Array) -> Array:
         """λ - shift, kept finite."""
-        least = 1e-30 / (max(self.scale, abs(self.shift)) or 1.0)
+        least = 1e-30 / (max(self.problem.scale, abs(self.shift)) or 1.0)
         return 1 / np.where(abs(theta) < least, least, theta)
 
     def eigenvalues(self, theta: Array) -> Array:
@@ -152,7 +182,9 @@ class Inverted(Transform):
 
     def improved(self, theta: Array) -> Self | None:
         better = copy.copy(self)
-        if self.movable and (move := retreat(theta)):
+        sizes = self.problem.sizes
+        least = 1e-6 * sizes.level(self.k) / self.problem.norm_M if sizes.uneven else 0.0
+        if self.movable and (move := retreat(theta, least)):
             better._move_to(self.shift + move)
         elif self.margin > 1e-3:
             better.margin *= 1e-4
@@ -164,33 +196,50 @@ class Inverted(Transform):
         return better
 
 
-def below_the_spectrum(problem: Problem, k: int, tries: int) -> Inverted | None:
-    """Shift-invert from 0 or from ever further below, once Cholesky shows that no value is less."""
-    A, M = problem.given_A, problem.given_M
-    if not (has_entries(A) and has_entries(M or A)):
+def can_factor(problem: Eigenproblem) -> bool:
+    """Whether both matrices have entries."""
+    return has_entries(problem.given_A) and has_entries(problem.given_M or problem.given_A)
+
+
+def damping_near(problem: Eigenproblem, k: int, target: Scalar) -> Array | None:
+    """Weights that level the rows far stiffer than k values near `target` are, if any are."""
+    return problem.sizes.damping(2 * k + 8, abs(target) * problem.norm_M)
+
+
+def beyond_the_spectrum(problem: Eigenproblem, k: int, which: str, tries: int) -> Inverted | None:
+    """Shift-invert from 0 or from ever further out, once Cholesky shows no value beyond that.
+
+    `which` is "SA" or "LA". The last of the `tries` is for the largest rows, and more are put
+    before them if some rows are far smaller.
+    """
+    A, M, sign = problem.given_A, problem.given_M, 1 if which == "SA" else -1
+    if not can_factor(problem):
         return None
-    distances = problem.scale * 1e3 * problem.space.eps * 300.0 ** np.arange(tries - 1)
-    for shift in [0.0, *(-distances).tolist()]:
-        if (factor := cholesky_or_none(exactly_hermitian(shifted(A, M, shift)))) is not None:
-            transform = Inverted(problem, "LM", k, shift, inverse=factor.inverse())
+    more = int(np.log(problem.scale / problem.soft_scale) / np.log(300)) if problem.scale else 0
+    distances = problem.scale * 1e3 * problem.space.eps * 300.0 ** np.arange(-more, tries - 1)
+    for shift in [0.0, *(-sign * distances).tolist()]:
+        S = exactly_hermitian(shifted(A, M, shift))
+        if (factor := cholesky_or_none(S if sign > 0 else weighted_sum([-1], [S]))) is not None:
+            inverse = factor.inverse()
+            transform = Inverted(problem, "LM", k, shift, inverse=inverse if sign > 0 else -inverse)
             transform.movable = True
             return transform
     return None
 
 
 def choose_transform(
-    problem: Problem,
+    problem: Eigenproblem,
     which: str,
     k: int,
     sigma: complex | None,
     mode: str = "normal",
-    inverse: Any = None,
-    preconditioner: Any = None,
+    inverse: MatrixLike | None = None,
+    preconditioner: PreconditionerLike | None = None,
 ) -> Transform:
     """Shift-invert if there is a target, or if "SM" can be had from a factorization."""
-    A, M, inverse = problem.given_A, problem.given_M, as_inverse(problem, inverse)
+    inverse = as_inverse(problem, inverse)
     free = sigma is None and inverse is None and preconditioner is None
-    if free and which == "SM" and has_entries(A) and has_entries(M or A):
+    if free and which == "SM" and can_factor(problem):
         which, sigma = "LM", 0.0
     if sigma is None:
         return direct(problem, which, k, inverse, preconditioner)

@@ -23,6 +23,7 @@ class Transform:
     suffix = ""  # of the method's name
     stride = math.inf  # steps between tests of convergence, which pay if steps are costly
     graded = False  # whether products are accurate relative to their result, not to the norm
+    deflates = False  # whether values that dwarf the rest are locked before those are sought
     may_filter = True  # until a filter has fallen short
     euclidean = False  # whether to forgo the inner product of a Hermitian problem
 
@@ -30,7 +31,7 @@ class Transform:
         self, operator: Form, which: str, k: int, scale: float, real: bool, monitor: Monitor
     ) -> None:
         self.operator, self.which, self.scale, self.real = operator, which, scale, real
-        self.rtol, self.atol, self.eps = monitor.rtol, monitor.atol, monitor.eps
+        self.rtol, self.atol, self.eps = monitor.rtol, monitor.working_atol, monitor.eps
         self.conjugates = monitor.real
         self.margin = 1 / (1 + math.sqrt(k))  # the errors of k locked vectors add up
 
@@ -72,3 +73,10 @@ class Transform:
         tighter = copy.copy(self)
         tighter.margin, tighter.suffix = 1e-3 * self.margin, type(self).suffix
         return tighter
+
+    def deflating(self, scale: float) -> "Transform":
+        """This transform for values as small as `scale`, to be found once the large are locked."""
+        finer = copy.copy(self)
+        finer.scale, finer.deflates, finer.may_filter = scale, True, False
+        finer.suffix = type(self).suffix
+        return finer
