@@ -102,7 +102,8 @@ def svds(
     triplets = SingularValueProblem(
         A, k, which, ncv, v0, Monitor("svds", min(tol, 1e-3) ** 2, 0, steps, seed)
     )
-    if solver == "lobpcg":
+    # AᴴA says nothing of values far below the norm.
+    if solver == "lobpcg" and not triplets.stiff:
         U, s, Vh = _by_lobpcg(triplets, tol, maxiter)
     else:
         U, s, Vh = _checked(triplets, solver)
@@ -125,7 +126,7 @@ def _checked(triplets: SingularValueProblem, solver: str) -> EigenResult:
         monitor.maxiter += steps_for(None, triplets.k, triplets.ncv, size)
         result = triplets.result(*(found := triplets.run(None)))
     if result.reason is Reason.ITERATION_LIMIT:
-        if solver == "arpack":
+        if solver != "propack":
             raise no_convergence(result, result.converged)
         raise np.linalg.LinAlgError(
             f"k={triplets.k} singular triplets did not converge within {result.iterations} steps"
@@ -140,12 +141,7 @@ def _by_lobpcg(triplets: SingularValueProblem, tol: float, maxiter: int | None) 
     if triplets.start is not None:
         X[0] = triplets.start
     largest = triplets.which == "LM"
-    given, tol = tol, tol**2 or triplets.right.space.eps**0.75 * triplets.norm**2
+    tol = tol**2 or triplets.right.space.eps**0.75 * triplets.norm**2
     normal = triplets.A.H @ triplets.A
     V = np.asarray(lobpcg(normal, X.T, tol=tol, maxiter=maxiter or 1000, largest=largest)[1])
-    pairs = triplets.completed(V.T if largest else V.T[::-1])
-    # A tolerance for AᴴA says nothing of values far below the norm.
-    if not given and triplets.uneven and not is_fair(pairs, triplets.monitor):
-        triplets.monitor.maxiter = steps_for(None, triplets.k, triplets.ncv, len(V))
-        return _checked(triplets, "arpack")
-    return triplets.result(pairs, "lobpcg")
+    return triplets.result(triplets.completed(V.T if largest else V.T[::-1]), "lobpcg")

@@ -48,6 +48,12 @@ def extremes(space: VectorSpace, sizes: Array) -> tuple[float, float]:
     return float(ends[::2].min()), float(ends[1::2].max())
 
 
+def smallest(space: VectorSpace, sizes: Array, count: int) -> float:
+    """The largest among the `count` least of the positive `sizes` on all ranks."""
+    least = np.sort(gathered(space, np.sort(sizes[sizes > 0])[:count]))
+    return float(least[:count].max(initial=0.0))
+
+
 def equilibrate(
     space: VectorSpace, times: Callable[[Array], Array], d: Array, free: Array, goal: float = 1.0
 ) -> Array:
@@ -133,8 +139,7 @@ class Magnitudes:
 
     def level(self, count: int) -> float:
         """The least stiffness that `count` unknowns with a row that is not zero stay within."""
-        lowest = np.sort(gathered(self.space, np.sort(self.stiffness[self.stiffness > 0])[:count]))
-        return float(lowest[:count].max(initial=0.0))
+        return smallest(self.space, self.stiffness, count)
 
     def damping(self, count: int, least: float = 0.0) -> Array | None:
         """Weights up to 1 that level the rows far above `least` and the `count` softest, if any."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from krylov.eigen.core.geometry import finite_norm
-from krylov.eigen.core.magnitudes import Magnitudes, extremes
+from krylov.eigen.core.magnitudes import Magnitudes, extremes, smallest
 from krylov.eigen.core.monitor import Monitor
 from krylov.eigen.core.result import Pairs
 from krylov.eigen.core.rows import decouple, levels, rotate
@@ -38,6 +38,11 @@ class TripletVerdict:
     def least(self) -> float:
         """The size of the smallest row or column that is not zero."""
         return min(extremes(side.space, side.rows)[0] for side in self.sides)
+
+    def stiff(self, k: int) -> bool:
+        """Whether the k smallest rows or columns would be lost in the rounding of ``AᴴA``."""
+        level = min(smallest(side.space, side.rows, k + 1) for side in self.sides)
+        return level < self.left.eps**0.35 * self.norm and self.uneven
 
     def __call__(self, U: Array, V: Array) -> Pairs:
         """The best triplets in two orthonormal bases, as new rows, with recomputed residuals."""

@@ -1,5 +1,7 @@
 """Blocks of vectors that carry their products with A and M, for the preconditioned methods."""
 
+import functools
+
 import numpy as np
 
 import precond
@@ -13,7 +15,7 @@ from krylov.linear.builders import builder_name
 from krylov.linear.problem import PRECONDITIONERS
 from operators.core.checks import as_vectors, require_choice
 from operators.core.form import Form
-from operators.errors import NotPositiveDefiniteError
+from operators.errors import NoEntriesError, NotPositiveDefiniteError
 from operators.types import Array, PreconditionerLike, Scalar, VectorLike
 
 
@@ -76,12 +78,47 @@ class Block:
 
         Returns its norm and the norm that would do.
         """
+        measures = self._residual(j, value, out, fixed)
+        for _ in range(0 if self.damping is None else 4):
+            if measures[0] <= 0.1 * measures[1] or not self._relax(j, out):
+                break
+            measures = self._residual(j, value, out, fixed)
+        return measures
+
+    def _residual(self, j: int, value: Scalar, out: Array, fixed: int) -> tuple[float, float]:
         space, v = self.space, self.V[j]
         out[:] = self.AV[j]
         space.axpby(-value, self.MV[j], 1.0, out)
         if fixed:
             space.combine(self.MV, space.project(self.V, fixed, out), out, -1.0)
         return self.problem.verdict(value, v, out, [v if self.problem.M is None else self.MV[j]])
+
+    @functools.cached_property
+    def _compliances(self) -> Array:
+        """The reciprocals of the diagonal in the stiff rows, and 0 in the others."""
+        assert self.damping is not None
+        stiff = self.damping < 1e-3
+        try:
+            diagonal = self.problem.given_A.diagonal()
+        except NoEntriesError:  # the stiff part of a penalty or a wall is diagonal
+            diagonal = self.space.empty()
+            self.problem.A._apply(stiff.astype(self.space.dtype), diagonal)
+        stiff &= abs(diagonal) > 0.01 * self.problem.sizes.stiffness
+        return np.where(stiff, 1 / np.where(stiff, diagonal, 1), 0)
+
+    def _relax(self, j: int, r: Array) -> bool:
+        """Take a Jacobi step in the stiff rows, if they hold most of the residual `r` of row j.
+
+        Their errors are too small to change a Ritz value, so no projection removes them.
+        """
+        space, step = self.space, self._compliances * r
+        if not space.norm(r * (step != 0)) > 0.7 * space.norm(r):
+            return False
+        if space.norm(step) > space.eps**0.5 * space.norm(self.V[j]):  # orthogonality would go
+            return False
+        self.V[j] -= step
+        self.multiply(j, j + 1)
+        return True
 
     def admit(self, first: int, stop: int) -> int:
         """Make the rows first:stop orthonormal to all before, and form their products.

@@ -1,5 +1,7 @@
 """A few eigenpairs of a large general matrix or pencil."""
 
+import contextlib
+
 from krylov.eigen.core.monitor import Callback, Monitor, warn_if_failed
 from krylov.eigen.core.problem import Eigenproblem, as_shift, as_wanted_count
 from krylov.eigen.core.result import EigenResult, Pairs
@@ -13,6 +15,8 @@ from krylov.eigen.transforms.shift_invert import MODES, require_mode
 from krylov.eigen.transforms.spectral import choose_transform
 from krylov.eigen.transforms.transform import Transform
 from operators.core.checks import require_choice
+from operators.errors import NotPositiveDefiniteError
+from operators.forms.symmetry import is_hermitian
 from operators.runtime.ranks import collective
 from operators.types import Array, MatrixLike, PreconditionerLike, VectorLike
 
@@ -98,11 +102,11 @@ def eigs(
 def general_pairs(find: Restarted, transform: Transform, start: Array | None) -> tuple[Pairs, str]:
     """The pairs by Arnoldi, unless stiff rows would stall that, and the name of the method."""
     problem, k, which = find.problem, find.k, transform.which
-    plain = isinstance(find, NearlyReal) and transform.operator is problem.A
-    if plain and damping_at_end(problem, k, which) is not None:
-        complex_problem = Eigenproblem(problem.given_A, None, False, problem.monitor, 1j)
-        pairs = Davidson(complex_problem, k, which, None).run(None, 12, start)
-        rows = complex_problem.verdict.posed(pairs.rows)
-        return problem.checked(rows, pairs.values), "jacobi_davidson"
+    M, plain = problem.given_M, isinstance(find, NearlyReal) and not transform.graded
+    if plain and damping_at_end(problem, k, which) is not None and (M is None or is_hermitian(M)):
+        twin = Eigenproblem(problem.given_A, M, False, problem.monitor, 1j, congruent=True)
+        with contextlib.suppress(NotPositiveDefiniteError):
+            pairs = Davidson(twin, k, which, None).run(None, 12, start)
+            return problem.checked(twin.verdict.posed(pairs.rows), pairs.values), "jacobi_davidson"
     pairs, suffix = solve(problem, transform, k, find, start)
     return pairs, "arnoldi" + suffix

@@ -68,6 +68,11 @@ class SingularValueProblem:
         """Whether the rows, or the columns, differ widely in size."""
         return self._checked.uneven
 
+    @property
+    def stiff(self) -> bool:
+        """Whether some rows or columns are so large that ``AᴴA`` may lose the wanted values."""
+        return self._checked.stiff(self.k)
+
     def run(self, method: str | None) -> tuple[Pairs, str]:
         """The triplets for the arguments of `svds`, and the name of the method."""
         with blas_policy(self.given):
@@ -108,7 +113,7 @@ class SingularValueProblem:
             yield self._by_inverse, "bidiagonalization of the inverse"
         if smallest and size <= _WHOLE and self.given_ncv is None:
             self.ncv = size
-        elif slow:
+        elif slow and not (smallest and self.stiff):
             yield self._by_normal_matrix, "lanczos on the normal matrix"
         yield self._by_bidiagonalization, "bidiagonalization"
 
@@ -136,7 +141,7 @@ class SingularValueProblem:
 
     def _by_inverse(self) -> Pairs | None:
         try:
-            inverse = pseudoinverse_adjoint(self.tall, self._checked.least)
+            inverse = pseudoinverse_adjoint(self.tall, self._checked.least, self.uneven)
         except SingularMatrixError:
             return None
         inverse = Counted(inverse, self.monitor.solves, adjoint=True)
@@ -174,7 +179,7 @@ class SingularValueProblem:
         apply_rows(self.A, V, U)
         lengths = np.array([left.append(U, j)[1] for j in range(k)])
         # A·v is mere rounding for a null vector, so its partner needs a search of its own.
-        nullity = int((lengths <= ROUNDING * left.space.eps * self.norm).sum())
+        nullity = int((lengths <= ROUNDING * left.space.eps * self._checked.soft).sum())
         if nullity and self.which == "SM":
             U[k - nullity :] = self._normal_vectors(self.A.H, nullity, None)
             for j in range(k - nullity, k):

@@ -158,19 +158,25 @@ def invert(
     return inverse
 
 
-def pseudoinverse_adjoint(A: Form, small: float) -> Form:
+def pseudoinverse_adjoint(A: Form, small: float, refine: bool) -> Form:
     """``(A⁺)ᴴ``, for a square or tall `A` with entries and independent columns.
 
     That of a tall one is a block of the inverse of ``[[small·I, A], [Aᴴ, 0]]``, which is well
-    conditioned if `small` is about the least singular value (Björck, 1967).
+    conditioned if `small` is about the least singular value (Björck, 1967). Rows of unequal
+    size need `refine` to be solved to their own rounding.
     """
+
+    def inverse(S: Form, hermitian: bool) -> Form:
+        plain = invert(S, hermitian, None, 0.0)
+        return refined(S, plain) if refine else plain
+
     m, n = A.shape
     if m == n:
-        return invert(as_operator(_entries(A)), False, None, 0.0).H
+        return inverse(as_operator(_entries(A)), False).H
     S = sp.csr_array(_entries(A))
     identity = sp.eye_array(m + n, dtype=A.dtype, format="csr")
     whole = sp.block_array([[small * identity[:m, :m], S], [S.conj().T, None]], format="csr")
-    return Chain(identity[:m], invert(as_operator(whole), True, None, 0.0), identity[:, m:])
+    return Chain(identity[:m], inverse(as_operator(whole), True), identity[:, m:])
 
 
 def refined(S: Form, inverse: Form) -> Form:
