@@ -96,7 +96,7 @@ def _solver_for(
     if M is not None:
         if M.shape != A.A.shape:
             raise ValueError(f"the mass matrix has shape {M.shape}, but the matrix {A.A.shape}")
-        hermitian = hermitian and Traits(M).hermitian and (M.diagonal().real >= 0).all()
+        hermitian = hermitian and Traits(M).hermitian and bool((M.diagonal().real >= 0).all())
     if hermitian and which in _FOR_EIGSH and not isinstance(sigma, complex):
         return krylov.eigsh, _FOR_EIGSH[which]
     if which == "BE":

@@ -1,7 +1,7 @@
 """SciPy's eigensolvers: `eigsh` and `eigs` here, and `lobpcg` and `svds` from their own files."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import scipy.linalg
@@ -183,7 +183,7 @@ def _order(A: MatrixLike, name: str) -> int:
 
 
 def _dense(M: MatrixLike | None) -> MatrixLike | None:
-    return M.toarray() if sp.issparse(M) else M
+    return cast(sp.csr_array, M).toarray() if sp.issparse(M) else M
 
 
 def _require_dense(

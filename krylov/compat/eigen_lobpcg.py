@@ -1,6 +1,7 @@
 """SciPy's `lobpcg`."""
 
-from typing import TypeVar
+from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 import scipy.sparse as sp
@@ -18,12 +19,10 @@ from operators.forms.convert import as_operator
 from operators.forms.matrix_free import MatrixFree
 from operators.types import Array, MatrixLike, VectorLike
 
-Given = TypeVar("Given")
-
 _WIDEST = {np.dtype(np.longdouble): np.float64, np.dtype(np.clongdouble): np.complex128}
 
 
-def _in_double(A: Given) -> Given:
+def _in_double(A: Any) -> Any:
     """SciPy accepts extended precision here, though LAPACK then works in double."""
     wide = (isinstance(A, np.ndarray) or sp.issparse(A)) and A.dtype in _WIDEST
     return A.astype(_WIDEST[A.dtype]) if wide else A
@@ -33,8 +32,9 @@ def _operator(A: MatrixLike | None, X: Array, name: str) -> Form | None:
     """Any of SciPy's forms, among them a function that takes blocks only."""
     shape = (len(X), len(X))
     if callable(A) and not hasattr(A, "shape"):
-        dtype = np.result_type(X, _in_double(np.asarray(A(X[:, :1].copy()))))
-        return MatrixFree(lambda x: _in_double(A(x[:, None])), shape, dtype=dtype)
+        product = cast(Callable[[Array], Array], A)
+        dtype = np.result_type(X, _in_double(np.asarray(product(X[:, :1].copy()))))
+        return MatrixFree(lambda x: _in_double(product(x[:, None])), shape, dtype=dtype)
     if A is None:
         return None
     require_serial(A)
@@ -75,9 +75,10 @@ def lobpcg(
     X = as_numbers(_in_double(X), "X")
     if X.ndim != 2:
         raise ValueError("expected rank-2 array for argument X")
-    (n, k), Y = X.shape, _in_double(Y)
-    A, B, M = _operator(A, X, "A"), _operator(B, X, "B"), _operator(M, X, "M")
-    free = n - (0 if Y is None else np.shape(Y)[-1])
+    (n, k), constraints = X.shape, _in_double(Y)
+    A = cast(Form, _operator(A, X, "A"))
+    B, M = _operator(B, X, "B"), _operator(M, X, "M")
+    free = n - (0 if Y is None else np.shape(constraints)[-1])
     if free < 5 * k:
         warn(
             f"The problem size {free} is small beside the block size {k}, so the block is widened "
@@ -90,10 +91,12 @@ def lobpcg(
     # SciPy takes one step more than it is asked to.
     limit = 1 + (20 if maxiter is None else as_count(maxiter, "maxiter"))
     monitor = Monitor("lobpcg", rtol, atol, limit, callback=steps.append)
-    problem = Eigenproblem(A, B, True, monitor, X, Y)
+    problem = Eigenproblem(A, B, True, monitor, X, constraints)
     if rtol is None:
         monitor.rtol = min(n * problem.space.eps**0.5, 1e-3)
-    pairs = minimize(problem, k, "LA" if largest else "SA", M, X, Y, n if free < 5 * k else None)
+    pairs = minimize(
+        problem, k, "LA" if largest else "SA", M, X, constraints, n if free < 5 * k else None
+    )
     result = problem.result(pairs, "lobpcg")
     values, residuals = result.values[order], result.residuals[order]
     if verbosityLevel:

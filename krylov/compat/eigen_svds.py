@@ -29,15 +29,15 @@ def _as_matrix(A: MatrixLike) -> Form:
         A = np.atleast_2d(A)
     elif not hasattr(A, "shape"):
         raise TypeError(f"type not understood: `A` is a {type(A).__name__}")
-    if 0 in A.shape:
+    if 0 in getattr(A, "shape", ()):
         raise ValueError("`A` must not be empty.")
     return as_operator(A)
 
 
-def _as_start(v0: VectorLike | None, A: Form, solver: str) -> np.ndarray | None:
+def _as_start(v0: VectorLike | None, A: Form, solver: str) -> Array | None:
     if v0 is None:
         return None
-    v0 = np.atleast_1d(v0)
+    v0 = np.atleast_1d(np.asarray(v0))
     if v0.dtype.kind not in "fc":
         raise ValueError("`v0` must be of floating or complex floating data type.")
     length = A.shape[0] if solver == "propack" else min(A.shape)

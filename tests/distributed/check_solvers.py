@@ -23,6 +23,7 @@ from tests.distributed.problems import (
     warns_on_rank_0,
     whole,
 )
+from tests.krylov.eigen import scaled
 
 SEQUENTIAL = {"gauss_seidel", "sor", "ssor", "uzawa", "kaczmarz", "column_kaczmarz"}
 RANDOMIZED = {"idrs", "chebyshev", "richardson"}  # their random vectors depend on the split
@@ -174,6 +175,22 @@ def test_lobpcg_with_a_mass_matrix_and_guesses():
     T = precond.schwarz(A)
     pairs = krylov.lobpcg(A, M=spread(M), preconditioner=T, x0=mine(random((49, 2))))
     assert_pairs(S, pairs, scipy.linalg.eigvalsh(S.toarray(), M.toarray())[:2], M)
+
+
+@pytest.mark.parametrize("solver", ["eigsh", "lobpcg"])
+def test_eigenvalues_beside_a_penalty_and_in_mixed_units(solver):
+    for K, M, values, _ in (
+        scaled.held("penalty", 1e30, False, 0, (8, 7)),
+        scaled.rescaled("congruent", "each", 0, (7, 6)),
+    ):
+        pairs = getattr(krylov, solver)(spread(K), 2, M=M if M is None else spread(M), which="SA")
+        assert pairs.all_converged
+        assert_close(pairs.values, values[:2], 1e-7)
+
+
+def test_eigs_in_mixed_units():
+    K, _, values, _ = scaled.rescaled("similar", "each", 0, (7, 6))
+    assert_close(krylov.eigs(spread(K), 2, which="SR").values, values[:2], 1e-6)
 
 
 def test_svds():

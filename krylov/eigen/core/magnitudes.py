@@ -74,6 +74,8 @@ class Magnitudes:
     comes out about as large as that of ``|A|·|x|``.
     """
 
+    far_from_normal = False  # whether a power of A grows far less than A itself
+
     def __init__(self, given: Form, A: Form, dtype: np.dtype, norm: float | None = None) -> None:
         self.given, self.A, self.space = given, A, space_for(A, dtype)
         if norm is None:

@@ -104,9 +104,11 @@ class Eigenproblem:
             monitor,
         )
         self.verdict.rebalance(None if M is None else 0 if buckling else 1, hermitian, congruent)
-        self.balance, (self.sizes, *mass) = self.verdict.balance, self.verdict.terms
+        self.balance = self.verdict.balance
+        self.sizes, mass = self.verdict.terms[0], self.verdict.terms[1:]
         self.given_A, self.A, self.norm_A = self.sizes.given, self.sizes.A, self.sizes.norm
-        self.given_M, self.M = (mass[0].given, mass[0].A) if mass else (None, None)
+        self.given_M: Form | None = mass[0].given if mass else None
+        self.M: Form | None = mass[0].A if mass else None
         self.norm_M = mass[0].norm if mass else 1.0
         if self.norm_M == 0:
             raise ValueError("M is zero, so there are no finite eigenvalues")
@@ -159,7 +161,7 @@ class Eigenproblem:
             if self.M is not None:
                 self.M._apply(x, image)
             mass = space.norm(Mx)
-            if (not self.buckling and mass <= space.eps * self.norm_M * space.norm(x)) or not mass:
+            if mass <= (0 if self.buckling else space.eps * self.norm_M * space.norm(x)):
                 raise ValueError(f"M is singular, and leaves fewer than {len(rows)} finite values")
             if values is None:
                 found[j] = space.dot(Mx, r) / mass / mass

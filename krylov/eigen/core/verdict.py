@@ -114,7 +114,7 @@ class Verdict:
             return asked
         soft = _dot(powers, self._with_identity([A.soft for A in terms]))
         # A bound that takes no product settles most cases.
-        bound = sum(p * A.rows for p, A in zip(powers, terms, strict=False))
+        bound = np.sum([p * A.rows for p, A in zip(powers, terms, strict=False)], axis=0)
         left = beyond_rounding(space, r, 10 * unit * extremes(space, sizes)[1] * bound)
         if left > (tolerated := max(asked, unit * soft * length)):
             return residual * (tolerated / left)

@@ -1,9 +1,10 @@
 """What the Krylov factorizations share: they are started, extended and shrunk."""
 
 import math
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from krylov.eigen.core.geometry import Geometry
 from krylov.eigen.core.rows import new_rows, rotate
@@ -27,7 +28,8 @@ def as_start(v0: VectorLike | None, length: int, name: str = "v0") -> Array | No
 def working_dtype(operators: list[Form | None], *extras: VectorLike | None) -> np.dtype:
     """The operators' common dtype, made complex if a start vector or a shift is."""
     given = [A for A in operators if A is not None]
-    dtypes = [A.dtype for A in given] + [np.dtype(np.complex64)] * any(map(np.iscomplexobj, extras))
+    imaginary = any(np.iscomplexobj(cast(ArrayLike, extra)) for extra in extras)
+    dtypes = [A.dtype for A in given] + [np.dtype(np.complex64)] * imaginary
     with Together(shared_comm(*given)) as ranks:
         ranks.promote(np.result_type(*dtypes))
     return ranks.dtype

@@ -1,6 +1,9 @@
 """Blocks of vectors that carry their products with A and M, for the preconditioned methods."""
 
+import contextlib
 import functools
+from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
@@ -32,7 +35,7 @@ def as_preconditioner(
         require_choice(preconditioner, PRECONDITIONERS, "preconditioner")
         preconditioner = getattr(precond, preconditioner)
     if builder_name(preconditioner):
-        preconditioner = preconditioner(problem.posed_A)
+        preconditioner = cast(Callable[[Form], Form], preconditioner)(problem.posed_A)
     inverse = as_inverse(problem, preconditioner, "preconditioner")
     return None if inverse is None else Counted(inverse, problem.monitor.solves)
 
@@ -98,11 +101,12 @@ class Block:
         """The reciprocals of the diagonal in the stiff rows, and 0 in the others."""
         assert self.damping is not None
         stiff = self.damping < 1e-3
-        try:
-            diagonal = self.problem.given_A.diagonal()
-        except NoEntriesError:  # the stiff part of a penalty or a wall is diagonal
-            diagonal = self.space.empty()
-            self.problem.A._apply(stiff.astype(self.space.dtype), diagonal)
+        # Without entries, take the stiff part for diagonal, as that of a penalty or a wall is.
+        A, diagonal = self.problem.given_A, self.space.empty()
+        self.problem.A._apply(stiff.astype(self.space.dtype), diagonal)
+        if A.comm is None or hasattr(A, "local_rows"):
+            with contextlib.suppress(NoEntriesError):
+                diagonal = A.diagonal()
         stiff &= abs(diagonal) > 0.01 * self.problem.sizes.stiffness
         return np.where(stiff, 1 / np.where(stiff, diagonal, 1), 0)
 

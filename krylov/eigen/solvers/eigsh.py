@@ -154,7 +154,7 @@ class HermitianRoute:
         """The pairs for the arguments of `eigsh`, and the name of the method."""
         problem, k = self.problem, self.k
         A, M = problem.given_A, problem.given_M
-        sigma = None if sigma is None else as_shift(sigma, real=True)
+        sigma = None if sigma is None else as_shift(sigma, real=True).real
         require_mode(mode, sigma)
         if self.method == "chebyshev" and (sigma is not None or M is not None):
             raise ValueError("method='chebyshev' takes neither sigma nor M")
@@ -212,7 +212,7 @@ class HermitianRoute:
         pairs, suffix = solve(self.problem, transform, self.k, self.find, self.start)
         return pairs, "lanczos" + suffix
 
-    def _periodic(self, A: operators.Periodic, which: str, sigma: Scalar | None) -> Pairs:
+    def _periodic(self, A: operators.Periodic, which: str, sigma: float | None) -> Pairs:
         from decomp.structured.periodic_eigen import periodic_extremes
 
         values, vectors = periodic_extremes(A, self.k, which, sigma)

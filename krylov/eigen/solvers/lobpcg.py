@@ -1,12 +1,13 @@
 """The lowest or highest eigenpairs of a Hermitian problem, with a preconditioner."""
 
+import operators
 import precond
 from decomp.factorization import Solving
 from krylov.eigen.core.monitor import Callback, Monitor, warn_if_failed
 from krylov.eigen.core.problem import Eigenproblem
 from krylov.eigen.core.result import EigenResult
 from krylov.eigen.search.lobpcg import minimize
-from operators.algebra.inverse import Inverse
+from krylov.linear.builders import builder_name
 from operators.core.checks import require_choice
 from operators.runtime.ranks import collective
 from operators.types import MatrixLike, PreconditionerLike, VectorLike
@@ -78,8 +79,12 @@ def lobpcg(
 
 
 def _refuse_preconditioner(M: MatrixLike | None) -> None:
-    unbuilt = isinstance(M, str) or getattr(M, "__module__", "").startswith("precond.")
-    if unbuilt or isinstance(M, precond.Preconditioner | Inverse | Solving) or hasattr(M, "solve"):
+    unbuilt = isinstance(M, str) or builder_name(M)
+    if (
+        unbuilt
+        or isinstance(M, precond.Preconditioner | operators.Inverse | Solving)
+        or hasattr(M, "solve")
+    ):
         raise TypeError(
             "lobpcg takes M for the mass matrix, which SciPy calls B, but was given a "
             "preconditioner; pass that as preconditioner="

@@ -22,6 +22,7 @@ from krylov.eigen.transforms.inverses import invert, near, resolution, retreat, 
 from operators.core.checks import require_choice, require_square
 from operators.core.form import Form, shared_comm
 from operators.core.space import VectorSpace, space_for
+from operators.distributed.local import spread_like
 from operators.errors import SingularMatrixError
 from operators.forms.convert import as_operator
 from operators.runtime.ranks import Together, collective
@@ -45,6 +46,7 @@ class _Polynomial:
             if len(self.given) < 2 or len({A.shape for A in self.given}) > 1:
                 raise ValueError("polyeig needs at least two coefficients, all of one shape")
             require_square(self.given[0].shape, "polyeig")
+        self.given = [spread_like(A, self.given[0]) for A in self.given]
         self.degree, self.monitor = len(self.given) - 1, monitor
         self.space = space_for(self.given[0], working_dtype([*self.given], sigma))
         monitor.fit(self.space)
