@@ -4,6 +4,7 @@ A congruence gives the mass matrix rows of one size. Without symmetry, a similar
 each entry as large as its mirror image. All factors are powers of two, so nothing is rounded.
 """
 
+import contextlib
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -177,6 +178,26 @@ def _similarity_of_products(A: Magnitudes, d: Array | None) -> Array | None:
     return None if _alike(space, np.exp(s), _WORTHWHILE) else s
 
 
+def _best_sides(A: Magnitudes, M: Magnitudes, d: Array, s: Array) -> tuple[Array, Array]:
+    """`d` and `s`, or a scaling of the rows alone or the columns alone if that leaves A smaller.
+
+    Matching rows to columns is slow to undo the units of a large block, and these are exact.
+    """
+    space, choices, sides = A.space, [(d, s)], [(M.rows, 1)]
+    with contextlib.suppress(NoAdjointError):
+        sides.append((Magnitudes(M.A.H, M.A.H, space.dtype, M.norm).rows, -1))
+    for sizes, sign in sides:
+        if not on_any_rank(space.comm, not sizes.all()):
+            choices.append((sizes**-0.5, sign * 0.5 * np.log(sizes)))
+
+    def ratio(choice: tuple[Array, Array]) -> float:
+        left, right = choice[0] * np.exp(-choice[1]), choice[0] * np.exp(choice[1])
+        largest = extremes(space, left * A.times(right))[1]
+        return largest / extremes(space, left * M.times(right))[0]
+
+    return min(choices, key=ratio)
+
+
 def _reach(space: VectorSpace) -> float:
     """The largest logarithm of a factor that leaves room for the entries."""
     return 0.45 * float(np.log(np.finfo(space.dtype).max))
@@ -192,6 +213,8 @@ def find_balance(terms: Sequence[Magnitudes], mass: int | None, hermitian: bool)
         s = None if s is None or abs(s).max() > _reach(space) else s
     elif not hermitian:
         s = _similarity_of_products(terms[0], d)
+        if mass is not None and d is not None:
+            d, s = _best_sides(terms[0], terms[mass], d, np.zeros(len(d)) if s is None else s)
     if d is None and s is None:
         return None
     even = np.zeros(space.length) if d is None else np.round(np.log2(d))

@@ -74,7 +74,7 @@ def schur_eigenvectors(T: Array, noise: Array) -> Array:
     T[spurious + 1, spurious] = 0  # a double real value that errors have made a complex pair
     values, size = diagonal_values(T), len(T)
     unit = abs(T).max() or 1.0
-    R, Z, noise = T / unit, np.eye(size), np.maximum(noise / unit, 1e-30)
+    R, Z, noise = T / unit, np.eye(size), np.maximum(noise / unit, 1e-150)
     if T.dtype.kind == "f":
         R, Z = scipy.linalg.rsf2csf(R, Z)
     diagonal, Y = R.diagonal(), np.eye(size, dtype=complex)
@@ -82,7 +82,7 @@ def schur_eigenvectors(T: Array, noise: Array) -> Array:
         later = slice(i + 1, size)
         coupling, gap = R[i, later] @ Y[later, later], diagonal[later] - diagonal[i]
         coupling[np.maximum(abs(gap), abs(coupling)) <= noise[later]] = 0
-        Y[i, later] = coupling / np.where(abs(gap) < 1e-30, 1e-30, gap)
+        Y[i, later] = coupling / np.where(abs(gap) < 1e-150, 1e-150, gap)
         Y[:, later] /= np.linalg.norm(Y[:, later], axis=0)
     Y = Z @ Y
     if T.dtype.kind == "f":

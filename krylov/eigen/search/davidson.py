@@ -70,7 +70,9 @@ class Davidson:
                 # A small space is first filled cheaply, lest it settle on the nearest value.
                 age += self.target is not None or self.stop - self.locked >= _KEPT
                 self._expand(
-                    correct(self.locked + 1, self._shift(theta, self.space.norm(r)), r, 0.5**age)
+                    correct(
+                        self.locked + 1, self._shift(theta, self._levelled_norm(r)), r, 0.5**age
+                    )
                 )
                 monitor.iterations += 1
         count = max(self.locked, self.k)
@@ -119,8 +121,12 @@ class Davidson:
             space.axpby(-values[j], image, 1.0, r)
             if self.locked and not self.problem.hermitian:
                 space.combine(block.MV, space.project(block.V, self.locked, r), r, -1.0)
-            spreads[j] = space.norm(r) / space.norm(image)
+            spreads[j] = self._levelled_norm(r) / space.norm(image)
         return spreads
+
+    def _levelled_norm(self, r: Array) -> float:
+        """‖r‖ with the stiff rows scaled down, since theirs says little of the value's error."""
+        return self.space.norm(r if self.block.damping is None else r * self.block.damping)
 
     def _shift(self, theta: Scalar, norm: float) -> Scalar:
         """The shift of the correction equation, which heads for θ only once that is reliable."""

@@ -48,7 +48,7 @@ class Restarted:
         problem = self.problem
         symmetric = problem.hermitian and not transform.euclidean
         geometry = problem.geometry.on(problem.space, problem.weight if symmetric else None)
-        if not problem.hermitian:
+        if not problem.hermitian and (transform.graded or not transform.deflates):
             geometry.slack = max(geometry.slack, min(1e-3 * transform.rtol, 1e-10))
         process = (Lanczos if symmetric else Arnoldi)._on(
             transform.operator, geometry, self.ncv, start
@@ -94,7 +94,18 @@ def extract(problem: Eigenproblem, subspace: Subspace, k: int) -> Pairs:
         problem.space.assign(1 / (problem.space.norm(image) or 1) ** problem.hermitian, image, x)
     if problem.hermitian:
         _separate(problem, X, np.argsort(-abs(T.diagonal()[:k]), kind="stable"))
-    return _with_inverted_values(problem, pairs_in(), subspace)
+    pairs = _with_inverted_values(problem, pairs_in(), subspace)
+    if problem.hermitian or pairs.converged.all() or not problem.verdict.uneven:
+        return pairs
+    # Combining Schur vectors may have cancelled in the stiff rows, so solve for each result too.
+    rows, apply = pairs.rows.copy(), transform.operator.matvec
+    for x in rows:
+        x[:] = apply(x) if X.dtype.kind == "c" else apply(x.real) + 1j * apply(x.imag)
+        x /= problem.space.norm(x) or 1.0
+    purer = problem.checked(rows, pairs.values)
+    mended = np.flatnonzero(purer.converged & ~pairs.converged)
+    pairs.put(mended, purer.take(mended))
+    return pairs
 
 
 def _separate(problem: Eigenproblem, X: Array, order: Array) -> None:
