@@ -94,7 +94,13 @@ def extract(problem: Eigenproblem, subspace: Subspace, k: int) -> Pairs:
         problem.space.assign(1 / (problem.space.norm(image) or 1) ** problem.hermitian, image, x)
     if problem.hermitian:
         _separate(problem, X, np.argsort(-abs(T.diagonal()[:k]), kind="stable"))
-    pairs = _with_inverted_values(problem, pairs_in(), subspace)
+    pairs = pairs_in()
+    if isinstance(transform, Inverted) and not problem.hermitian:
+        # The solve may have turned a vector into a copy of one far nearer to the shift.
+        nearness = abs((pairs.values - transform.shift) * diagonal_values(T)[:k])
+        distant = abs(diagonal_values(T)[:k]) < 1e-3 * abs(T.diagonal()).max()
+        pairs.allowed[distant & (nearness < 0.5)] = -1.0
+    pairs = _with_inverted_values(problem, pairs, subspace)
     if problem.hermitian or pairs.converged.all() or not problem.verdict.uneven:
         return pairs
     # Combining Schur vectors may have cancelled in the stiff rows, so solve for each result too.
@@ -103,7 +109,7 @@ def extract(problem: Eigenproblem, subspace: Subspace, k: int) -> Pairs:
         x[:] = apply(x) if X.dtype.kind == "c" else apply(x.real) + 1j * apply(x.imag)
         x /= problem.space.norm(x) or 1.0
     purer = problem.checked(rows, pairs.values)
-    mended = np.flatnonzero(purer.converged & ~pairs.converged)
+    mended = np.flatnonzero(purer.converged & ~pairs.converged & (pairs.allowed >= 0))
     pairs.put(mended, purer.take(mended))
     return pairs
 

@@ -195,8 +195,11 @@ class HermitianRoute:
         if which == "BE":
             counts = {"SA": k // 2, "LA": k - k // 2}
             halves = [HermitianRoute(problem, n).run(end) for end, n in counts.items() if n]
-            rows = np.concatenate([pairs.rows for pairs, _ in halves])
-            return problem.rayleigh_ritz(rows), " and ".join(name for _, name in halves)
+            parts = zip(*(pairs[:4] for pairs, _ in halves), strict=True)
+            both = Pairs(*map(np.concatenate, parts))
+            if k > 1 and np.isclose(*both.values[k // 2 - 1 : k // 2 + 1], rtol=0.01, atol=0):
+                both = problem.rayleigh_ritz(both.rows)  # the halves may share an eigenspace
+            return problem.ordered(both), " and ".join(name for _, name in halves)
         found = self._factored(end) or (minimize(problem, k, end, None, None, None), "lobpcg")
         values = found[0].values if end == "SA" else -found[0].values
         noise = 16 * problem.space.eps * problem.soft_scale

@@ -18,7 +18,15 @@ from krylov.eigen.processes.process import working_dtype
 from krylov.eigen.search.driver import ADVICE
 from krylov.eigen.search.restarted import Search, basis_size
 from krylov.eigen.transforms.companion import Companion, Linearized
-from krylov.eigen.transforms.inverses import invert, near, resolution, retreat, weighted_sum
+from krylov.eigen.transforms.inverses import (
+    has_entries,
+    invert,
+    near,
+    refined,
+    resolution,
+    retreat,
+    weighted_sum,
+)
 from operators.core.checks import require_choice, require_square
 from operators.core.form import Form, shared_comm
 from operators.core.space import VectorSpace, space_for
@@ -83,6 +91,8 @@ class _Polynomial:
                 resolution(self.space.eps, None, *self.given),
                 lambda s: invert(self._taylor(0, s), False, None, self.inner_rtol),
             )
+            if self.verdict.uneven and all(map(has_entries, self.given)):
+                inverse = refined(self._taylor(0, shift), inverse)  # to each row's own rounding
             orders = range(self.degree, 0, -1)
             lower = [Counted(self._taylor(j, shift), self.monitor.matvecs) for j in orders]
         return shift, Companion(lower, Counted(inverse, self.monitor.solves), self.space)
