@@ -11,8 +11,9 @@ from krylov.compat.eigen_arguments import Seed, as_seed, is_fair, no_convergence
 from krylov.compat.eigen_lobpcg import lobpcg
 from krylov.compat.eigen_svds import svds
 from krylov.compat.serial import require_serial
+from krylov.eigen.core.arguments import as_shift
 from krylov.eigen.core.monitor import Monitor, warn_if_failed
-from krylov.eigen.core.problem import Eigenproblem, as_shift
+from krylov.eigen.core.problem import Eigenproblem
 from krylov.eigen.core.result import EigenResult, Pairs
 from krylov.eigen.core.selection import GENERAL_CHOICES, HERMITIAN_CHOICES
 from krylov.eigen.core.verdict import ROUNDING

@@ -1,19 +1,18 @@
 """The pencil ``A - λ·M``: its checks, its units, and pairs from a subspace."""
 
-import cmath
 import contextlib
 
 import numpy as np
 import scipy.linalg
 
+from krylov.eigen.core.arguments import as_start, working_dtype
 from krylov.eigen.core.geometry import Geometry, require_hermitian
 from krylov.eigen.core.monitor import Counted, Monitor
 from krylov.eigen.core.result import EigenResult, Pairs
 from krylov.eigen.core.rows import decouple, gram, levels, projection, rotate
 from krylov.eigen.core.schur import schur_eigenvectors
 from krylov.eigen.core.verdict import Verdict
-from krylov.eigen.processes.process import as_start, working_dtype
-from operators.core.checks import as_count, require_square
+from operators.core.checks import require_square
 from operators.core.form import Form
 from operators.core.space import space_for
 from operators.distributed.local import spread_like
@@ -23,27 +22,7 @@ from operators.forms.full import Full
 from operators.forms.symmetry import is_hermitian
 from operators.runtime.ranks import Together
 from operators.runtime.threads import serial_blas
-from operators.types import Array, MatrixLike, Scalar, VectorLike
-
-
-def as_shift(sigma: Scalar, real: bool = False) -> complex:
-    """`sigma` as a finite Python number, which is a float unless it has an imaginary part."""
-    if np.ndim(sigma) != 0 or np.asarray(sigma).dtype.kind not in "biufc":
-        raise TypeError(f"sigma must be a number, got {sigma!r}")
-    value = complex(sigma)
-    if not cmath.isfinite(value):
-        raise ValueError(f"sigma must be finite, got {sigma}")
-    if real and value.imag:
-        raise ValueError(f"sigma must be real for a Hermitian problem, got {sigma}")
-    return value if value.imag else value.real
-
-
-def as_wanted_count(k: int, limit: int) -> int:
-    """`k` as a number of pairs that exists."""
-    k = as_count(k, "k", 1)
-    if k > limit:
-        raise ValueError(f"k must be at most {limit}, the number of values there are; got {k}")
-    return k
+from operators.types import Array, MatrixLike, VectorLike
 
 
 def with_noise(geometry: Geometry, v0: Array | None) -> Array | None:

@@ -4,10 +4,11 @@ from typing import Self
 
 import numpy as np
 
+from krylov.eigen.core.arguments import as_start, working_dtype
 from krylov.eigen.core.geometry import Geometry
 from krylov.eigen.core.rows import apply_rows, new_rows, rotate
 from krylov.eigen.core.schur import Order, Schur, hessenberg_rotation, ordered_schur
-from krylov.eigen.processes.process import Process, as_start, working_dtype
+from krylov.eigen.processes.process import Process
 from krylov.eigen.processes.qr_steps import shifted_qr
 from operators.core.checks import as_count, require_square
 from operators.core.form import Form

@@ -4,10 +4,11 @@ from typing import Self
 
 import numpy as np
 
+from krylov.eigen.core.arguments import as_start, working_dtype
 from krylov.eigen.core.geometry import Geometry
 from krylov.eigen.core.rows import new_rows, rotate
 from krylov.eigen.core.schur import Order, Schur
-from krylov.eigen.processes.process import Process, as_start, grown, read_only, working_dtype
+from krylov.eigen.processes.process import Process, grown, read_only
 from krylov.eigen.processes.qr_steps import shifted_qr
 from operators.core.checks import as_count
 from operators.core.form import Form

@@ -1,38 +1,15 @@
 """What the Krylov factorizations share: they are started, extended and shrunk."""
 
 import math
-from typing import Self, cast
+from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from krylov.eigen.core.geometry import Geometry
 from krylov.eigen.core.rows import new_rows, rotate
 from krylov.eigen.core.schur import Order, Schur
-from operators.core.checks import as_count, as_numbers, as_vectors, require_finite
-from operators.core.form import Form, shared_comm
-from operators.runtime.ranks import Together
+from operators.core.checks import as_count, as_numbers, require_finite
 from operators.types import Array, DTypeLike, VectorLike
-
-
-def as_start(v0: VectorLike | None, length: int, name: str = "v0") -> Array | None:
-    """A start vector of the user's, checked; a single column will do."""
-    if v0 is None:
-        return None
-    v = as_vectors(v0, length, name)
-    if v.size != length:
-        raise ValueError(f"{name} must be one vector, got shape {v.shape}")
-    return v.reshape(length)
-
-
-def working_dtype(operators: list[Form | None], *extras: VectorLike | None) -> np.dtype:
-    """The operators' common dtype, made complex if a start vector or a shift is."""
-    given = [A for A in operators if A is not None]
-    imaginary = any(np.iscomplexobj(cast(ArrayLike, extra)) for extra in extras)
-    dtypes = [A.dtype for A in given] + [np.dtype(np.complex64)] * imaginary
-    with Together(shared_comm(*given)) as ranks:
-        ranks.promote(np.result_type(*dtypes))
-    return ranks.dtype
 
 
 def read_only(array: Array) -> Array:
@@ -57,6 +34,7 @@ class Process:
 
     size: int
     _dimension: int
+    _dwarfed = False  # whether a locked value is so large that its rounding exceeds the others
 
     def _open(
         self, geometry: Geometry, scalar: DTypeLike, capacity: int, start: Array | None
@@ -100,6 +78,9 @@ class Process:
         if size > self._H.shape[1]:
             self._reserve(min(max(size, 3 * self.size // 2), self._dimension))
         while self.size < size:
+            if self._dwarfed:  # a product would magnify even the usual trace of a locked vector
+                for _ in range(2):
+                    self._geometry.subtract(self._V[: self._locked], self._V[self.size])
             self._step(self.size)
             self.size += 1
         return self

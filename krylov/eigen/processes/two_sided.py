@@ -5,9 +5,10 @@ import math
 import numpy as np
 import scipy.linalg
 
+from krylov.eigen.core.arguments import as_start, working_dtype
 from krylov.eigen.core.geometry import Geometry, finite_norm
 from krylov.eigen.core.rows import rotate
-from krylov.eigen.processes.process import Process, as_start, grown, read_only, working_dtype
+from krylov.eigen.processes.process import Process, grown, read_only
 from krylov.eigen.processes.qr_steps import one_of_each_pair, shift_factor
 from operators.core.checks import as_count, require_square
 from operators.core.space import space_for

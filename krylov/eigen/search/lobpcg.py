@@ -7,8 +7,9 @@ The basis of iterates X, directions P and preconditioned residuals W is kept ort
 import numpy as np
 import scipy.linalg
 
+from krylov.eigen.core.arguments import as_wanted_count
 from krylov.eigen.core.monitor import Stall
-from krylov.eigen.core.problem import Eigenproblem, as_wanted_count, blas_policy
+from krylov.eigen.core.problem import Eigenproblem, blas_policy
 from krylov.eigen.core.result import Pairs
 from krylov.eigen.core.rows import gram
 from krylov.eigen.search.block import Block, as_block, as_preconditioner, damping_at_end

@@ -68,6 +68,7 @@ class Search:
                 sizes = abs(schur.values)
                 if sizes[dominant:needed].min() < self.transform.eps**0.5 * sizes[0]:
                     self.process._polish(dominant)
+                    self.process._dwarfed = True
                 self.process._begin_at(None)
                 continue
             if ready == needed and self._pass_is_over(schur, residuals, needed):

@@ -2,8 +2,9 @@
 
 import contextlib
 
+from krylov.eigen.core.arguments import as_shift, as_wanted_count
 from krylov.eigen.core.monitor import Callback, Monitor, warn_if_failed
-from krylov.eigen.core.problem import Eigenproblem, as_shift, as_wanted_count
+from krylov.eigen.core.problem import Eigenproblem
 from krylov.eigen.core.result import EigenResult, Pairs
 from krylov.eigen.core.selection import GENERAL_CHOICES
 from krylov.eigen.search.block import damping_at_end

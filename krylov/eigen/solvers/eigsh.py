@@ -1,10 +1,13 @@
 """A few eigenpairs of a large Hermitian matrix or pencil."""
 
+import math
+
 import numpy as np
 
 import operators
+from krylov.eigen.core.arguments import as_shift, as_wanted_count
 from krylov.eigen.core.monitor import Callback, Monitor, warn_if_failed
-from krylov.eigen.core.problem import Eigenproblem, as_shift, as_wanted_count
+from krylov.eigen.core.problem import Eigenproblem
 from krylov.eigen.core.result import EigenResult, Pairs
 from krylov.eigen.core.selection import HERMITIAN_CHOICES
 from krylov.eigen.processes.lanczos import Lanczos
@@ -197,7 +200,7 @@ class HermitianRoute:
             halves = [HermitianRoute(problem, n).run(end) for end, n in counts.items() if n]
             parts = zip(*(pairs[:4] for pairs, _ in halves), strict=True)
             both = Pairs(*map(np.concatenate, parts))
-            if k > 1 and np.isclose(*both.values[k // 2 - 1 : k // 2 + 1], rtol=0.01, atol=0):
+            if k > 1 and math.isclose(both.values[k // 2 - 1], both.values[k // 2], rel_tol=0.01):
                 both = problem.rayleigh_ritz(both.rows)  # the halves may share an eigenspace
             return problem.ordered(both), " and ".join(name for _, name in halves)
         found = self._factored(end) or (minimize(problem, k, end, None, None, None), "lobpcg")

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from krylov.eigen.core.arguments import as_shift, as_wanted_count
 from krylov.eigen.core.monitor import Callback, Monitor, warn_if_failed
-from krylov.eigen.core.problem import Eigenproblem, as_shift, as_wanted_count
+from krylov.eigen.core.problem import Eigenproblem
 from krylov.eigen.core.result import EigenResult
 from krylov.eigen.core.rows import apply_rows, gram, new_rows, rotate
 from krylov.eigen.core.schur import hermitian_schur, ordered_schur

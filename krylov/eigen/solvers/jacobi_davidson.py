@@ -1,8 +1,9 @@
 """A few eigenpairs near a target or at an end of the spectrum, with a preconditioner."""
 
+from krylov.eigen.core.arguments import as_shift, as_wanted_count
 from krylov.eigen.core.geometry import require_hermitian
 from krylov.eigen.core.monitor import Callback, Monitor, warn_if_failed
-from krylov.eigen.core.problem import Eigenproblem, as_shift, as_wanted_count
+from krylov.eigen.core.problem import Eigenproblem
 from krylov.eigen.core.result import EigenResult
 from krylov.eigen.search.davidson import Davidson
 from operators.core.checks import as_count, require_choice

@@ -5,16 +5,16 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from krylov.eigen.core.arguments import as_shift, as_wanted_count, working_dtype
 from krylov.eigen.core.geometry import Geometry
 from krylov.eigen.core.monitor import Callback, Counted, Monitor, warn_if_failed
-from krylov.eigen.core.problem import as_shift, as_wanted_count, blas_policy
+from krylov.eigen.core.problem import blas_policy
 from krylov.eigen.core.result import EigenResult, Pairs
 from krylov.eigen.core.rows import apply_rows, rotate
 from krylov.eigen.core.schur import schur_eigenvectors
 from krylov.eigen.core.selection import GENERAL_CHOICES
 from krylov.eigen.core.verdict import Verdict
 from krylov.eigen.processes.arnoldi import Arnoldi
-from krylov.eigen.processes.process import working_dtype
 from krylov.eigen.search.driver import ADVICE
 from krylov.eigen.search.restarted import Search, basis_size
 from krylov.eigen.transforms.companion import Companion, Linearized

@@ -5,15 +5,15 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from krylov.eigen.core.arguments import as_start, as_wanted_count, working_dtype
 from krylov.eigen.core.geometry import Geometry
 from krylov.eigen.core.monitor import Counted, Monitor
-from krylov.eigen.core.problem import Eigenproblem, as_wanted_count, blas_policy, with_noise
+from krylov.eigen.core.problem import Eigenproblem, blas_policy, with_noise
 from krylov.eigen.core.result import EigenResult, Pairs
 from krylov.eigen.core.rows import apply_rows, new_rows
 from krylov.eigen.core.triplets import TripletVerdict
 from krylov.eigen.core.verdict import ROUNDING
 from krylov.eigen.processes.golub_kahan import GolubKahan
-from krylov.eigen.processes.process import as_start, working_dtype
 from krylov.eigen.search.restarted import Search, basis_size
 from krylov.eigen.solvers.eigsh import HermitianRoute
 from krylov.eigen.transforms.inverses import has_entries, pseudoinverse_adjoint

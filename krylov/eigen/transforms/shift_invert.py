@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from krylov.eigen.core.arguments import as_shift
 from krylov.eigen.core.magnitudes import Magnitudes
-from krylov.eigen.core.problem import as_shift
 from krylov.eigen.transforms.inverses import invert, near, resolution, shifted
 from operators.algebra.chain import Chain
 from operators.core.checks import as_tolerance, require_square

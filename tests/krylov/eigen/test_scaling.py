@@ -143,9 +143,8 @@ def test_values_on_both_sides_of_a_penalty(penalty):
     A = grid(9, 8)[0]
     inner = np.linalg.eigvalsh(A[1:, 1:].toarray())
     A = A + diagonal(penalty * (np.arange(72) == 0))
-    for solver in (krylov.eigsh, krylov.svds) + (krylov.eigs,) * (penalty < 1e20):
+    for solver in (krylov.eigsh, krylov.eigs, krylov.svds):
         assert_close(solver(A, 3).values, np.r_[inner[-2:], penalty])
-    assert_right_or_loud(lambda: krylov.eigs(A, 3), np.r_[inner[-2:], penalty])
     assert_close(krylov.eigsh(A, 4, which="BE").values, np.r_[inner[[0, 1, -1]], penalty])
     assert_close(krylov.eigsh_interval(A, (-np.inf, np.inf)).values, np.r_[inner, penalty])
     assert_right_or_loud(
