@@ -26,12 +26,12 @@ class Elimination(NamedTuple):
 
 def analyze(graph: Graph, order: Array) -> Elimination:
     """Postorder `order`, which changes no fill, and describe the factor that it gives."""
-    return _analyze(uncompressed(graph), order)
+    return analyze_weighted(uncompressed(graph), order)
 
 
 def analyze_compressed(compressed: Compressed, order: Array) -> Elimination:
     """`analyze` for an order of the vertices of a compressed graph; the result is of the rows."""
-    tree, n = _analyze(compressed.graph, order), len(compressed.vertex_of)
+    tree, n = analyze_weighted(compressed.graph, order), len(compressed.vertex_of)
     if len(order) == n:
         return tree
     weights = compressed.graph.weights[tree.order]
@@ -43,7 +43,8 @@ def analyze_compressed(compressed: Compressed, order: Array) -> Elimination:
     return Elimination(compressed.expand(tree.order), parent, counts)
 
 
-def _analyze(graph: WeightedGraph, order: Array) -> Elimination:
+def analyze_weighted(graph: WeightedGraph, order: Array) -> Elimination:
+    """`analyze` by vertices: each count is that of the first row that the vertex stands for."""
     parent = elimination_tree(graph, order, inverse_order(order))
     visits = postorder(parent)
     order = order[visits]
@@ -55,11 +56,15 @@ def _analyze(graph: WeightedGraph, order: Array) -> Elimination:
 def elimination_tree(graph: WeightedGraph, order: Array, position: Array) -> Array:
     """The parent of each column, or -1 for a root (Liu, 1986)."""
     indptr, indices, n = graph.indptr, graph.indices, len(order)
-    parent, shortcut = np.empty(n, np.intp), np.empty(n, np.intp)
+    parent, shortcut, earlier = np.empty(n, np.intp), np.empty(n, np.intp), np.empty(n, np.intp)
     for i in range(n):
         parent[i], shortcut[i] = -1, i
-        for k in span(indptr[order[i]], indptr[order[i] + 1]):
-            j = position[np.uintp(indices[k])]
+        count = 0
+        for k in span(indptr[order[i]], indptr[order[i] + 1]):  # no branch to mispredict
+            earlier[np.uintp(count)] = j = position[indices[k]]
+            count += j < i
+        for k in range(count):
+            j = earlier[k]
             while j < i:
                 above = shortcut[np.uintp(j)]
                 shortcut[np.uintp(j)] = i
@@ -99,26 +104,28 @@ def column_counts(graph: WeightedGraph, order: Array, position: Array, parent: A
     """
     indptr, indices, weights, _ = graph
     n = len(order)
-    counts = np.empty(n, np.intp)
+    counts, rows, joints = np.empty(n, np.intp), np.empty(n, np.intp), np.empty(n, np.intp)
     last_foot, shortcut, first = np.empty(n, np.intp), np.empty(n, np.intp), np.empty(n, np.intp)
     for j in range(n):
         counts[j], last_foot[j], shortcut[j], first[j] = 0, -1, j, j
     for j in range(n):
         own = weights[order[j]]
         counts[j] += own * (first[j] == j)  # a leaf's own row is the path of that one node
+        count, lowest = 0, first[j]
         for k in span(indptr[order[j]], indptr[order[j] + 1]):
-            i = position[np.uintp(indices[k])]
-            if i <= j:
-                continue
-            joint, last_foot[i] = last_foot[i], j
-            if joint >= first[j]:  # j lies on the previous path
-                continue
-            counts[j] += weights[indices[k]]
+            # A later row starts a new path here, unless it has an entry in the subtree of j.
+            u = indices[k]
+            rows[np.uintp(count)], joints[np.uintp(count)] = u, last_foot[u]
+            count += (position[u] > j) & (last_foot[u] < lowest)
+            last_foot[u] = j
+        for k in range(count):
+            joint, weight = joints[k], weights[np.uintp(rows[k])]
+            counts[j] += weight
             if joint >= 0:
                 while shortcut[joint] != joint:
                     shortcut[joint] = shortcut[shortcut[joint]]
                     joint = shortcut[joint]
-                counts[joint] -= weights[indices[k]]
+                counts[joint] -= weight
         if parent[j] >= 0:
             shortcut[j] = parent[j]
             first[parent[j]] = min(first[parent[j]], first[j])

@@ -33,18 +33,21 @@ def adjacency(A: MatrixLike, who: str = "an ordering") -> Graph:
     A = as_csr(A)
     require_square(A.shape, who)
     indptr, indices = A.indptr, A.indices
-    if not is_symmetric(indptr, indices):
+    # Assembly often drops a few entries that cancel on one side of the diagonal alone.
+    missing = np.empty(len(indices) // 8, np.int64)
+    count = _find_missing(indptr, indices, indptr.copy(), missing)
+    if count < 0 or len(indices) + count > np.iinfo(indptr.dtype).max:
         pattern = sp.csr_array((np.ones(len(indices), bool), indices, indptr), shape=A.shape)
         both = pattern + pattern.T
-        indptr, indices = both.indptr, both.indices
-    starts, neighbours = np.empty_like(indptr), np.empty_like(indices)
-    _drop_loops(indptr, indices, starts, neighbours)
+        indptr, indices, count = both.indptr, both.indices, 0
+    starts, neighbours = np.empty_like(indptr), np.empty(len(indices) + count, indices.dtype)
+    _list_neighbours(indptr, indices, np.sort(missing[:count]), starts, neighbours)
     return Graph(starts, neighbours[: starts[-1]])
 
 
 def is_symmetric(indptr: Array, indices: Array) -> bool:
     """Whether a square pattern with sorted rows equals its transpose."""
-    return _mirrors(indptr, indices, indptr.copy())
+    return _find_missing(indptr, indices, indptr.copy(), np.empty(0, np.int64)) == 0
 
 
 def inverse_order(order: Array) -> Array:
@@ -55,24 +58,53 @@ def inverse_order(order: Array) -> Array:
 
 
 @kernel
-def _mirrors(indptr: Array, indices: Array, cursor: Array) -> bool:
-    # Going down the rows meets the mirror images of each row's entries from left to right.
-    for i in span(0, len(indptr) - 1):
+def _find_missing(indptr: Array, indices: Array, cursor: Array, missing: Array) -> int:
+    """List as i·n + j each absent entry whose mirror image is stored.
+
+    Returns how many there are, or -1 if they do not fit. Going down the rows meets the images
+    of each row's entries from left to right, so one cursor for each row finds them.
+    """
+    n, count = len(indptr) - 1, 0
+    for i in range(n):
         for k in span(cursor[i], indptr[i + 1]):
             j = np.uintp(indices[k])
-            mirror = cursor[j]
-            if j < i or mirror == indptr[j + np.uintp(1)] or indices[np.uintp(mirror)] != i:
-                return False
-            cursor[j] = mirror + 1
-    return True
+            mirror, end = np.int64(cursor[j]), indptr[j + np.uintp(1)]
+            if j > i:
+                while mirror < end and indices[np.uintp(mirror)] < i:
+                    if count == len(missing):
+                        return -1
+                    missing[count] = indices[mirror] * n + indices[k]
+                    count, mirror = count + 1, mirror + 1
+                found = mirror < end and indices[np.uintp(mirror)] == i
+                cursor[j] = mirror + found
+            else:
+                found = j == i
+            if not found:
+                if count == len(missing):
+                    return -1
+                missing[count] = indices[k] * n + i
+                count += 1
+    return count
 
 
 @kernel
-def _drop_loops(indptr: Array, indices: Array, starts: Array, neighbours: Array) -> None:
-    """Copy a pattern without its diagonal."""
-    count = starts[0] = 0
-    for i in range(len(indptr) - 1):
+def _list_neighbours(
+    indptr: Array, indices: Array, missing: Array, starts: Array, neighbours: Array
+) -> None:
+    """Copy a pattern without its diagonal, and merge in the sorted `missing` entries."""
+    n = len(indptr) - 1
+    count = added = starts[0] = 0
+    for i in range(n):
         for k in span(indptr[i], indptr[i + 1]):
             neighbours[np.uintp(count)] = indices[k]
             count += indices[k] != i
+        first, old = added, count - 1
+        while added < len(missing) and missing[added] < (i + 1) * n:
+            added += 1
+        for m in range(added - 1, first - 1, -1):  # from the right, so that nothing is overwritten
+            while old >= starts[i] and neighbours[old] > missing[m] - i * n:
+                neighbours[old + m - first + 1] = neighbours[old]
+                old -= 1
+            neighbours[old + m - first + 1] = missing[m] - i * n
+        count += added - first
         starts[i + 1] = count

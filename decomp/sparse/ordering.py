@@ -10,7 +10,8 @@ from operators.forms.permutation import Permutation
 from operators.types import Array
 from reorder.compression import Compressed, WeightedGraph, compress, dense_vertices, uncompressed
 from reorder.cuthill_mckee import order_by_levels
-from reorder.dissection.coarsening import contract
+from reorder.dissection.coarsening import merged
+from reorder.dissection.estimate import FactorCost, estimate_dissection
 from reorder.dissection.recursion import Effort, dissect
 from reorder.elimination import Elimination, analyze, analyze_compressed
 from reorder.graph import Graph, inverse_order
@@ -19,10 +20,9 @@ from reorder.minimum_degree import order_by_degree
 _NAMES = ("amd", "minimum_fill", "nested_dissection", "rcm", "natural")
 _SMALL_BLOCK = 32
 _LARGE_GRAPH = 300_000  # edges, counted both ways
-_FLOPS_PER_EDGE = {"nested_dissection": 2e4, "minimum_fill": 2e4}
-"""The work in a factorization above which each rival ordering is likely to repay its time."""
-_LEAST_FLOPS = {"minimum_fill": 0.0, "nested_dissection": 1e9}
-"""Below this much work a rival would not repay its fixed costs, such as compiling it."""
+_FLOPS_PER_EDGE = 2e4  # in a factorization, above which a second ordering may repay its time
+_DISSECTION_FLOPS = 1e9  # below which dissection would not repay its threads and its compilation
+_BAND_FLOPS_PER_EDGE = 2e3  # below which even the given numbering is cheap to factor
 
 
 def cholesky_flops(tree: Elimination) -> float:
@@ -54,38 +54,66 @@ def order_in_pairs(graph: Graph, first: Array, second: Array) -> tuple[str, Elim
     leads[second] = False
     group = np.cumsum(leads, dtype=np.int32) - np.int32(1)
     group[second] = group[first]
-    merged = contract(uncompressed(graph), group, graph.size - len(second))
-    twins = compress(WeightedGraph(merged.indptr, merged.indices, merged.weights))
+    pairs = merged(uncompressed(graph), group, graph.size - len(second)).graph
+    twins = compress(pairs)
     name, tree = _quickest(Compressed(twins.graph, twins.vertex_of[group]), 1.0)
     # Each pair's rows must be side by side, and its columns may be shorter than their union.
-    pair_place = np.empty(merged.size, np.intp)
+    pair_place = np.empty(pairs.size, np.intp)
     pair_place[group[leads]] = inverse_order(tree.order)[leads]
     return name, analyze(graph, np.argsort(pair_place[group], kind="stable"))
+
+
+def estimate_cholesky(graph: Graph) -> FactorCost:
+    """The flops and entries of a Cholesky factor in the default order, for planning.
+
+    For a large mesh they come from a coarse graph and one separator, usually within a factor of
+    two and in a fraction of the ordering's time. Any other graph is first ordered by minimum
+    degree and counted, which is exact where that order stays the default. LU takes twice both
+    figures. Pivoting is not foreseen.
+    """
+    compressed = compress(uncompressed(graph))
+    mesh = _is_large_mesh(compressed.graph)
+    if mesh and (cost := estimate_dissection(compressed.graph)):
+        return cost
+    tree = _tree(compressed, "amd", Effort())
+    counted = FactorCost(cholesky_flops(tree), float(tree.counts.sum()))
+    if mesh or not _repays("nested_dissection", compressed.graph, counted.flops):
+        return counted
+    return min(counted, estimate_dissection(compressed.graph) or counted)
 
 
 def _quickest(compressed: Compressed, weight: float) -> tuple[str, Elimination]:
     """The ordering for which its own time and the factorization's should add up to the least."""
     graph = compressed.graph
-    effort = Effort(pieces=12, price=500 / weight)
+    effort = Effort(pieces=16, price=Effort().price / weight)
     name = "nested_dissection" if _is_large_mesh(graph) else "amd"
     best = _tree(compressed, name, effort)
-    for rival in [rival for rival in _FLOPS_PER_EDGE if rival != name]:
+    for rival in [rival for rival in ("nested_dissection", "minimum_fill") if rival != name]:
         if name == "nested_dissection" and best.counts.max() < 0.2 * len(best.counts):
             break  # the separators are small, so dissection suits this graph
-        price = _FLOPS_PER_EDGE[rival] * (len(graph.indices) + graph.size)
-        if weight * cholesky_flops(best) > max(price, _LEAST_FLOPS[rival]):
+        if _repays(rival, graph, weight * cholesky_flops(best)):
             tree = _tree(compressed, rival, effort)
             if cholesky_flops(tree) < cholesky_flops(best):
                 name, best = rival, tree
     return name, best
 
 
+def _repays(rival: str, graph: WeightedGraph, flops: float) -> bool:
+    """Whether a factorization of so much work is worth trying another ordering for."""
+    fixed = _DISSECTION_FLOPS if rival == "nested_dissection" else 0
+    return flops > max(fixed, _FLOPS_PER_EDGE * (len(graph.indices) + graph.size))
+
+
 def _is_large_mesh(graph: WeightedGraph) -> bool:
-    """Whether the graph is large, and neither nearly a tree nor held together by hubs."""
+    """Whether the graph is large, and neither a band, nearly a tree nor held together by hubs."""
     if len(graph.indices) < _LARGE_GRAPH:
         return False
-    degrees = np.diff(graph.indptr)[~dense_vertices(graph)]
-    return len(degrees) > 0 and degrees.mean() > 3.5 and degrees.max() < 20 * degrees.mean()
+    degrees = np.diff(graph.indptr)
+    rows = np.flatnonzero((degrees > 0) & ~dense_vertices(graph))
+    if len(rows) == 0 or not max(3.5, degrees[rows].max() / 20) < degrees[rows].mean():
+        return False
+    reach = rows - graph.indices[graph.indptr[rows]]
+    return np.square(reach, dtype=float).sum() > _BAND_FLOPS_PER_EDGE * len(graph.indices)
 
 
 def _tree(compressed: Compressed, name: str, effort: Effort) -> Elimination:

@@ -4,7 +4,9 @@ import numpy as np
 
 from operators.runtime.jit import kernel, span
 from operators.types import Array
-from reorder.compression import WeightedGraph
+from reorder.compression import Compressed, WeightedGraph
+
+_NEARLY_ALL = 0.8
 
 
 def contract(graph: WeightedGraph, group: Array, count: int) -> WeightedGraph:
@@ -14,6 +16,44 @@ def contract(graph: WeightedGraph, group: Array, count: int) -> WeightedGraph:
     indices, edge_weights = np.empty(room, np.uint32), np.empty(room, np.int32)
     used = _contract(graph, group, WeightedGraph(indptr, indices, weights, edge_weights))
     return WeightedGraph(indptr, indices[:used], weights, edge_weights[:used])
+
+
+def merged(graph: WeightedGraph, group: Array, count: int) -> Compressed:
+    """`contract`, for groups that are to be ordered as single vertices."""
+    indptr, indices, weights, _ = contract(graph, group, count)
+    return Compressed(WeightedGraph(indptr, indices, weights), group.astype(np.intp))
+
+
+def merge_near_twins(graph: WeightedGraph) -> Compressed:
+    """Merge runs of adjacent vertices that share most of their neighbours, if there are many.
+
+    The unknowns of one node are no longer twins once assembly has dropped entries that cancel.
+    """
+    group = np.empty(graph.size, np.int32)
+    count = _group_near_twins(graph, group)
+    if count > 0.9 * graph.size:
+        return Compressed(graph, np.arange(graph.size))
+    return merged(graph, group, count)
+
+
+@kernel
+def _group_near_twins(graph: WeightedGraph, group: Array) -> int:
+    """Compare each vertex with the first of the run before it. Returns the number of runs."""
+    indptr, indices = graph.indptr, graph.indices
+    seen = np.zeros(len(group), np.int32)
+    count = leader = size = 0
+    for v in range(len(group)):
+        degree, shared = indptr[v + 1] - indptr[v], 0
+        if v > 0 and seen[v] == leader + 1:
+            for k in span(indptr[v], indptr[v + 1]):
+                shared += seen[indices[k]] == leader + 1
+        if shared <= _NEARLY_ALL * max(degree, size):
+            count, leader, size = count + 1, v, degree
+            seen[v] = v + 1
+            for k in span(indptr[v], indptr[v + 1]):
+                seen[indices[k]] = v + 1
+        group[v] = count - 1
+    return count
 
 
 @kernel

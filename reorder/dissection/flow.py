@@ -68,7 +68,7 @@ def lightest_separator(
     network.excess[2 * sources + 1] = graph.weights[sources]
     used = 0
     while active := _measure_heights(graph, network, band, role, sink):
-        used = _push(graph, network, active, len(band), used)
+        used = _push(graph, network, active, len(band) // 2 + 1, used)
     side = side.copy()
     _read_cut(graph, network, band, sink, side)
     return side

@@ -8,6 +8,7 @@ import threading
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from random import Random
 from typing import NamedTuple
 
@@ -17,21 +18,22 @@ from operators.core.checks import as_count
 from operators.runtime.threads import thread_count
 from operators.types import Array, MatrixLike
 from reorder.compression import WeightedGraph, compress, uncompressed, with_dense_last
+from reorder.dissection.coarsening import merge_near_twins
 from reorder.dissection.flow import SEPARATOR
 from reorder.dissection.pieces import components, with_halo
 from reorder.dissection.separator import (
     Split,
+    cut_edges,
+    in_patches,
     refine,
+    split_along,
     split_at_hubs,
-    split_by_coarsening,
     split_by_distance,
 )
 from reorder.graph import adjacency
 from reorder.quotient_graph import eliminate
 
-_SMALLEST = 200  # vertices in a piece that is split
-_TOP = 10  # pieces above this fraction of the graph hold most of the work
-_MOST_FLOWS = 3  # to refine the separator of one of those
+_SMALLEST = 120  # vertices in a piece that is split
 _SECOND_TRY = 10  # times the price, at which a piece is worth splitting twice
 
 
@@ -40,7 +42,7 @@ class Effort(NamedTuple):
 
     pieces: int = 48
     """Any piece above this fraction of the graph is split."""
-    price: float = 500.0
+    price: float = 150.0
     """So is a smaller one, if the cube of its parent's separator is this many times its edges."""
 
 
@@ -78,7 +80,12 @@ def nested_dissection(A: MatrixLike, *, seed: int = 0) -> Array:
 
 def dissect(graph: WeightedGraph, effort: Effort, seed: int = 0) -> Array:
     """`nested_dissection` of a graph."""
-    return with_dense_last(graph, lambda rest: _Dissection(rest, effort, seed).run())
+
+    def order(rest: WeightedGraph) -> Array:
+        nodes = merge_near_twins(rest)
+        return nodes.expand(_Dissection(nodes.graph, effort, seed).run())
+
+    return with_dense_last(graph, order)
 
 
 class _Piece(NamedTuple):
@@ -112,7 +119,7 @@ class _Dissection:
         everything = np.arange(self.whole.size)
         try:
             plan = _Plan(self.largest_leaf, 2, True)
-            self.order_part(_Piece(self.whole, everything), everything, 0, plan)
+            self.post(self.order_part, _Piece(self.whole, everything), everything, 0, plan)
             while self.tasks:
                 self.tasks.popleft().result()
         finally:
@@ -121,6 +128,11 @@ class _Dissection:
 
     def post(self, task: Callable[..., None], *arguments: _Piece | _Plan | Array | int) -> None:
         self.tasks.append(self.pool.submit(task, *arguments))
+
+    def offer(self, task: Callable[[], Split]) -> Callable[[], Split]:
+        """Let an idle thread start on `task`. Whoever needs it and finds it waiting runs it."""
+        future = self.pool.submit(task)
+        return lambda: task() if future.cancel() else future.result()
 
     def order_part(self, parent: _Piece, members: Array, place: int, plan: _Plan) -> None:
         """Order some vertices of `parent`, connected or not, from `place` on."""
@@ -147,7 +159,7 @@ class _Dissection:
         """Number a separator last, and post the two sides."""
         graph = piece.graph
         split, by_distance = self.separate(graph, place, plan)
-        if split.cost == np.inf:
+        if split.cost > split.loads.sum():  # no better than calling it all a separator
             self.order_leaf(piece.names, place)
             return
         worth = float(split.loads[SEPARATOR]) ** 3 / (len(graph.indices) * self.effort.price)
@@ -163,24 +175,24 @@ class _Dissection:
     def separate(self, graph: WeightedGraph, place: int, plan: _Plan) -> tuple[Split, bool]:
         """The best split found, and whether one by distance came near it."""
 
-        flows = _MOST_FLOWS if graph.size * _TOP > self.whole.size else 1
+        levels = self.offer(partial(split_by_distance, graph)) if plan.by_distance else None
+        patches, patch = in_patches(graph)
+        at_hubs = split_at_hubs(graph)  # with hubs, few edges are a poor guide to few vertices
 
         def attempt(number: int) -> Split:
             random = Random(f"{self.seed} {place} {graph.size} {number}")
-            return refine(graph, split_by_coarsening(graph, random), flows)
+            rough = split_along(graph, patches, patch, cut_edges(patches, random))
+            return refine(graph, rough, thorough=at_hubs is not None)
 
-        # A try that no idle thread has taken by the time it is needed is made here.
-        offered = [self.pool.submit(attempt, number) for number in range(1, plan.tries)]
-        splits = [attempt(0)]
-        if at_hubs := split_at_hubs(graph):
-            splits.append(at_hubs)
-        level = split_by_distance(graph) if plan.by_distance else None
-        for number, task in enumerate(offered, 1):
-            splits.append(attempt(number) if task.cancel() else task.result())
+        others = [self.offer(partial(attempt, number)) for number in range(1, plan.tries)]
+        splits = [attempt(0), *(other() for other in others)]
+        if at_hubs and at_hubs.cost < np.inf:
+            splits.append(refine(graph, at_hubs, thorough=True))
+        level = levels() if levels else None
         best = min(splits, key=lambda split: split.cost)
         if level is None or level.cost > 1.2 * best.cost:
             return best, False
-        return min(best, refine(graph, level, flows), key=lambda split: split.cost), True
+        return min(best, refine(graph, level), key=lambda split: split.cost), True
 
     def order_leaf(self, names: Array, place: int) -> None:
         """Order by minimum fill, with the separators around as a halo."""

@@ -14,13 +14,16 @@ from reorder.dissection.edge_cut import improve_cut
 from reorder.dissection.flow import SEPARATOR, lightest_separator
 from reorder.dissection.pieces import components, distances
 
-_PATCH = 12  # neighbours that a vertex takes into its patch, at most
+_PATCH = 24  # neighbours that a vertex takes into its patch, at most
+_FEWEST_PATCHES = 1000  # small graphs get small patches, which a cut can follow more closely
 _COARSEST = 80  # vertices
 _STARTS = 4  # of a cut through the coarsest graph
 _CUT_SHARE = 0.45  # of the weight, that a cut leaves on each side
-_LEAST_SHARE = 0.25  # and that a flow leaves
+_LEAST_SHARE = 0.3  # and that a flow leaves
 _REACH = 12  # the depth of a band, times the root of the mean degree
 _HUB = 8  # times the mean degree
+_MOST_FLOWS = 6
+_SEARCHED = 0.2  # the share of the graph in bands, after which no flow follows
 _LEAST_GAIN = 0.02  # of a flow, for another to follow
 
 
@@ -41,12 +44,17 @@ class Split(NamedTuple):
         return separator * (left + right + separator) ** 2 / (4 * left * right)
 
 
-def split_by_coarsening(graph: WeightedGraph, random: Random) -> Split:
-    """A rough split, along a cut of few edges through a graph of patches."""
+def in_patches(graph: WeightedGraph) -> tuple[WeightedGraph, Array]:
+    """The graph of patches, each a vertex and some neighbours, and the patch of each vertex."""
     patch = np.empty(graph.size, np.int32)
-    count = group_in_patches(graph, max(1, min(_PATCH, graph.size // 128)), patch)
-    patches = contract(graph, patch, count)
-    coarse_side = _cut_edges(patches, 2 * int(patches.weights.sum()) // _COARSEST, random)
+    count = group_in_patches(graph, max(1, min(_PATCH, graph.size // _FEWEST_PATCHES)), patch)
+    return contract(graph, patch, count), patch
+
+
+def split_along(
+    graph: WeightedGraph, patches: WeightedGraph, patch: Array, coarse_side: Array
+) -> Split:
+    """A rough split, along a cut through the graph of patches."""
     side = coarse_side[patch]
     _mark_border(graph, patches, patch, coarse_side, side)
     return _weighed(graph, side)
@@ -86,30 +94,35 @@ def split_at_hubs(graph: WeightedGraph) -> Split | None:
     return _weighed(graph, side)
 
 
-def refine(graph: WeightedGraph, split: Split, flows: int) -> Split:
-    """Move to the lightest separator nearby, up to `flows` times, while that gains much."""
+def refine(graph: WeightedGraph, split: Split, thorough: bool = False) -> Split:
+    """Move to the lightest separator nearby, and again while that is cheap and gains much.
+
+    With `thorough`, the gain alone decides.
+    """
     # An edge of a graph with many neighbours spans a whole element, and of a sparser one less.
     depth = max(2, round(_REACH * math.sqrt(graph.size / len(graph.indices))))
-    for turn in range(flows):
+    searched = 0.0
+    for turn in range(_MOST_FLOWS):
+        searched += 2 * depth * split.loads[SEPARATOR] / split.loads.sum()
         room = split.loads[:2] - int(_LEAST_SHARE * split.loads.sum())
         heavier = int(room[1] > room[0])
         moved = _weighed(graph, lightest_separator(graph, split.side, room, depth, heavier))
         settled = moved.cost >= (1 - _LEAST_GAIN) * split.cost
         if moved.cost < split.cost:
             split = moved
-        if settled and turn > 0:
+        if (settled and turn > 0) or (searched > _SEARCHED and not thorough):
             break
     return split
 
 
-def _cut_edges(graph: WeightedGraph, heaviest: int, random: Random) -> Array:
+def cut_edges(graph: WeightedGraph, random: Random) -> Array:
     """The sides of a cut that is found on a coarser graph, and improved on this one."""
     n = graph.size
     if n > _COARSEST:
-        group = np.empty(n, np.int32)
+        group, heaviest = np.empty(n, np.int32), 2 * int(graph.weights.sum()) // _COARSEST
         count = group_in_pairs(graph, heaviest, int(random.random() * n), group)
         if count < 0.9 * n:
-            side = _cut_edges(contract(graph, group, count), heaviest, random)[group]
+            side = cut_edges(contract(graph, group, count), random)[group]
             improve_cut(graph, side, 30 + n // 100, _CUT_SHARE)
             return side
     sides = np.zeros((_STARTS, n), np.int8)

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 import decomp
 import reorder
+from decomp.sparse.ordering import estimate_cholesky
 from operators import thread_limit
 from operators.gallery import poisson, unstructured_poisson
 from reorder.compression import compress, uncompressed
@@ -120,6 +121,22 @@ def test_factorizations_dissect_large_meshes_alone(monkeypatch):
             assert decomp.analyze(A).ordering in ("amd", "minimum_fill")
     monkeypatch.setattr("reorder.minimum_degree.eliminate", None)
     assert decomp.analyze(bricks(25, 25, 25)).ordering == "nested_dissection"
+
+
+@pytest.mark.parametrize("sides", [(30, 25, 20), (150, 10, 10), (250, 180), (12, 12)])
+def test_the_estimate_is_within_a_factor_of_two(sides):
+    A = shuffled(sp.block_diag([bricks(*sides), [[1.0]]]) + star(np.prod(sides) + 1))
+    estimate, analysis = estimate_cholesky(adjacency(A)), decomp.analyze(A)
+    assert 0.5 < estimate.flops / analysis.flops < 2
+    assert 0.5 < estimate.entries / analysis.nnz < 2
+
+
+def test_the_unknowns_of_a_node_stay_together_though_entries_were_dropped():
+    A = sp.kron(bricks(8, 8, 8), np.ones((3, 3)), format="csr")
+    A.data[np.random.default_rng(2).random(A.nnz) < 0.1] = 0
+    A.eliminate_zeros()
+    nodes = reorder.nested_dissection(A) // 3
+    assert np.count_nonzero(np.diff(nodes)) < 1.1 * 8**3
 
 
 def test_only_partition_needs_pymetis(monkeypatch):

@@ -27,6 +27,16 @@ def test_the_graph_is_the_symmetrized_pattern_without_loops():
             assert np.array_equal(np.repeat(np.arange(graph.size), graph.degrees), rows)
 
 
+def test_a_few_entries_without_a_mirror_image_are_completed():
+    rng = np.random.default_rng(5)
+    for n in range(2, 60):
+        B = rng.random((n, n)) < 0.3
+        B = (B | B.T) & (rng.random((n, n)) < 0.95)
+        graph = adjacency(1.0 * B)
+        assert np.array_equal(graph.indices, np.nonzero(edges(B))[1])
+        assert np.array_equal(graph.degrees, edges(B).sum(axis=1))
+
+
 def test_opposite_entries_do_not_cancel_and_stored_zeros_count():
     assert reorder.bandwidth([[0, 1], [-1, 0]]) == 1
     assert reorder.bandwidth(sp.csr_array(([0.0], ([0], [2])), shape=(3, 3))) == 2
