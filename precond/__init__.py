@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from precond.amg.multigrid import amg
     from precond.approximate_inverse import fsai, spai
     from precond.blocks.block_jacobi import block_jacobi
-    from precond.blocks.saddle_point import block_diagonal, block_triangular
+    from precond.blocks.saddle_point import block_diagonal, block_triangular, saddle_point
     from precond.blocks.schur import SchurComplement
     from precond.blocks.schwarz import schwarz
     from precond.chebyshev import chebyshev

@@ -103,6 +103,7 @@ KINDS = {
     "precond.block_diagonal": "precond.BlockDiagonal",
     "precond.block_triangular": "precond.BlockTriangular",
     "precond.block_substitution": "precond._BlockSubstitution",
+    "precond.saddle_point": "precond.SaddlePoint",
     "amg": "precond.amg.Multigrid",
     "amg.plan": "precond.amg._Reusable",
     "amg.level_size": "precond.amg.LevelSize",

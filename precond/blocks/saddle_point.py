@@ -4,23 +4,29 @@ For ``[[K, G], [B, −C]]``, the Schur complement is taken as S = C + B·K⁻¹�
 definite in the usual symmetric case.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from operators.algebra.block import Block
 from operators.algebra.sums import add_multiple
-from operators.core.checks import as_count
+from operators.core.checks import as_count, require_choice
 from operators.core.composite import Composite, apply_any
 from operators.core.form import Form
-from operators.forms.convert import as_csr
+from operators.forms.convert import as_csr, as_operator
 from operators.forms.csr import CSR
+from operators.forms.diagonal import Diagonal
+from operators.forms.symmetry import is_hermitian
 from operators.types import Array, MatrixLike
+from precond.blocks.fields import Fields, field_labels, fixed_unknowns, second_block, second_field
+from precond.blocks.saddle_inverses import suited_inverses
 from precond.blocks.schur import split_unknowns
-from precond.entries import snapshot, sorted_rows, submatrix
+from precond.entries import diagonal_of, snapshot, sorted_rows
 from precond.inverses import Builder, inverse_from, is_builder, shift_note
 from precond.jacobi import InverseDiagonal
-from precond.preconditioner import Described, Preconditioner
+from precond.preconditioner import Described, Preconditioner, counted
 from precond.triangular.factors import unpermuted
 
 
@@ -45,14 +51,24 @@ class _BlockSubstitution(Composite):
             np.negative(out[early], out=out[early])
 
 
-def _constraints(A: CSR) -> Array:
-    """The rows whose diagonal is zero, or has the rarer sign."""
-    diagonal = A.diagonal().real
-    sign = 1 if (diagonal > 0).sum() >= (diagonal < 0).sum() else -1
-    mask = sign * diagonal <= 0
-    if mask.all() or not mask.any():
-        raise ValueError("the diagonal of A does not show where its blocks meet; pass split")
+def _constraints(A: CSR, fixed: Array, keyword: str) -> Array:
+    """A mask of the second block, which the user could have given as `keyword`."""
+    if (mask := second_block(A, fixed)) is None:
+        raise ValueError(f"the entries of A do not show where its blocks meet; pass {keyword}")
     return mask
+
+
+def _cut(A: CSR, sets: Sequence[Array]) -> list[CSR]:
+    """The blocks for these sets of rows and columns, row by row."""
+    runs = [slice(s[0], s[-1] + 1) if (np.diff(s) == 1).all() else s for s in sets]
+    strips = (A._view()[rows] for rows in runs)
+    return [sorted_rows(strip[:, columns]) for strip in strips for columns in runs]
+
+
+def _gathering(*sets: Array) -> Array | None:
+    """The order that gathers the sets, unless they are in place."""
+    order = np.concatenate(sets)
+    return None if (np.diff(order) == 1).all() else order
 
 
 def _blocks(A: Form, split: ArrayLike | None) -> tuple[list[Form], Array | None]:
@@ -68,16 +84,13 @@ def _blocks(A: Form, split: ArrayLike | None) -> tuple[list[Form], Array | None]
         ], None
     A, n = as_csr(A), A.shape[0]
     if split is None:
-        split = _constraints(A)
+        split = _constraints(A, np.zeros(n, bool), "split")
     elif np.ndim(split) == 0:
         split = np.arange(as_count(split, "split"), n)
     sets = split_unknowns(split, n, "split")
     if not (len(sets[0]) and len(sets[1])):
         raise ValueError(f"split must leave some of the {n} unknowns in each block")
-    order = np.concatenate(sets)
-    in_place = np.array_equal(order, np.arange(n))
-    blocks: list[Form] = [submatrix(A, rows, columns) for rows in sets for columns in sets]
-    return blocks, None if in_place else order
+    return [*_cut(A, sets)], _gathering(*sets)
 
 
 class BlockDiagonal(Preconditioner):
@@ -122,6 +135,90 @@ class BlockTriangular(BlockDiagonal):
         return _BlockSubstitution(primal, snapshot(coupling), schur)
 
 
+class SaddlePoint(Preconditioner):
+    """What `saddle_point` returns."""
+
+    def __init__(self, A: MatrixLike, fields: Fields | None, definite: bool) -> None:
+        require_choice(definite, (False, True), "definite")
+        A = as_operator(A)
+        if fields is None and isinstance(A, Block) and len(A._rows) > 1:
+            fields = [rows.stop - rows.start for rows in A._rows]
+        self._labels = None if fields is None else field_labels(fields, A.shape[0])
+        self._definite = definite
+        super().__init__(A)
+
+    def _build(self, A: Form) -> Form:
+        A = as_csr(A)
+        mask = fixed_unknowns(A)
+        if self._labels is None:
+            chosen = _constraints(A, mask, "fields")
+        else:
+            chosen = second_field(A, mask, self._labels)
+        first, second, fixed = map(np.flatnonzero, (~(chosen | mask), chosen & ~mask, mask))
+        if not (len(first) and len(second)):
+            raise ValueError("A is no saddle point: the rows of one of its fields are diagonal")
+        K, G, B, corner = _cut(A, (first, second))
+        if self._definite and not is_hermitian(K):
+            raise ValueError("definite=True needs a Hermitian matrix; leave it out and use gmres")
+        parts = suited_inverses(K, G, B, corner, self._inner and self._inner.kept)
+        inverse: Form = _BlockSubstitution(parts.primal, parts.coupling, parts.schur)
+        if self._definite:
+            inverse = Block([[parts.primal, None], [None, parts.schur]])
+        if len(fixed):  # these are solved for first, and their columns go to the right-hand side
+            columns = sorted_rows(A._view()[:, fixed][np.concatenate([first, second])])
+            values = 1 / diagonal_of(A)[fixed]
+            if self._definite:
+                sign = np.sign(diagonal_of(K).real.sum())
+                inverse = Block([[inverse, None], [None, Diagonal(sign * abs(values))]])
+            else:
+                inverse = _BlockSubstitution(inverse, columns, Diagonal(-values))
+        order = _gathering(first, second, fixed)
+        return Described(
+            unpermuted(inverse, order, order),
+            f"blocks of {len(first):,} and {len(second):,}",
+            counted(len(fixed), "fixed unknown") if len(fixed) else "",
+            "diagonal" if self._definite else "triangular",
+            *parts.phrases,
+            **parts.kept,
+        )
+
+
+def saddle_point(
+    A: MatrixLike, *, fields: Fields | None = None, definite: bool = False
+) -> Preconditioner:
+    """A block preconditioner for ``[[K, G], [B, −C]]`` in any numbering, from the matrix alone.
+
+    For Stokes, Darcy, Brinkman and Oseen flow, steady or not, and for mixed elasticity. It is
+    `block_triangular` with inverses that a few products with K choose: multigrid or incomplete
+    factors for K, and for the Schur complement a pressure Laplacian, a mass matrix and a
+    least-squares commutator as far as they are needed. The repr says which. Use `krylov.gmres`,
+    with a `restart` of 100 or more where convection is strong. Memory: about four times `A`.
+
+    C may be zero, or a regularization or stabilization. The constraints may be negated, rows of
+    the identity may stand for boundary values, and the pressure may be free up to a constant.
+
+    Parameters
+    ----------
+    A : square matrix with entries
+    fields : array of int or bool, or list of index arrays, optional
+        A label for each unknown, the sizes of consecutive fields, or the unknowns of each field.
+        The second block is made of the fields that look like constraints, or else of the last.
+        By default the fields are those of an `operators.Block`, or are found from the entries.
+    definite : bool, optional
+        Give the form of `block_diagonal`, which is definite, for `krylov.minres` on a Hermitian
+        matrix. That keeps fewer vectors, but takes two to three times the steps.
+
+    Examples
+    --------
+    >>> import numpy as np, krylov
+    >>> A = krylov.operators.gallery.saddle_point((40, 40)).A
+    >>> M = krylov.precond.saddle_point(A)
+    >>> krylov.gmres(A, A @ np.ones(A.shape[0]), M=M, rtol=1e-8).iterations < 40
+    True
+    """
+    return SaddlePoint(A, fields, definite)
+
+
 def block_diagonal(
     A: MatrixLike,
     split: ArrayLike | None = None,
@@ -141,7 +238,7 @@ def block_diagonal(
         The blocks may be matrix-free if `primal` and `schur` are operators.
     split : int, or array of int or bool, optional
         The order of K, or the unknowns of the second block. By default those of a `Block`, or
-        else the rows whose diagonal entry is zero or has the rarer sign.
+        else they are found as by `saddle_point`.
     primal : operator or function, optional
         An approximate inverse of K, or a function such as `amg` that makes one. By default K is
         factored completely.
