@@ -46,30 +46,31 @@ def second_block(A: CSR, fixed: Array) -> Array | None:
     rounding = 1000 * np.finfo(A.dtype).eps
     if not n or (abs(_couplings(A, diagonal, sample)[2] - 0.5) <= 0.5 + rounding).all():
         return None
-    i, j, ratios = _couplings(A, diagonal, np.arange(n))
-    # Convection makes ratios negative too, but within a field, which the ordinary ones connect.
-    large = abs(ratios) > 1 + rounding
-    ordinary = (ratios > rounding) & ~large
-    groups = _components(n, i[ordinary], j[ordinary])
-    negated = (ratios < -rounding) & (groups[i] != groups[j])
-    side = _smaller_side(groups, i[negated], j[negated])
-    return _smaller_side(np.arange(n), i[large], j[large]) if side is None else side
+    i, j, ratios, skew = _couplings(A, diagonal, np.arange(n))
+    large, negative = abs(ratios) > 1 + rounding, ratios < -rounding
+    # Convection makes ratios negative too, but within a field. So first connect the fields by
+    # their positive ratios, and if that is too little, by all that are not exactly skew.
+    for within in ((ratios > rounding) & ~large, (abs(ratios) > rounding) & ~skew):
+        groups = _components(n, i[within], j[within])
+        across = negative & (groups[i] != groups[j])
+        if (side := _smaller_side(groups, i[across], j[across])) is not None:
+            return side
+    return _smaller_side(np.arange(n), i[large], j[large])
 
 
-def _couplings(A: CSR, diagonal: Array, rows: Array) -> tuple[Array, Array, Array]:
-    """The places i, j of the entries in some rows, and the ratios aᵢⱼ·aⱼᵢ / (aᵢᵢ·aⱼⱼ).
+def _couplings(A: CSR, diagonal: Array, rows: Array) -> tuple[Array, Array, Array, Array]:
+    """For some rows: the places i, j, the ratios aᵢⱼ·aⱼᵢ / (aᵢᵢ·aⱼⱼ), and whether aᵢⱼ = −āⱼᵢ.
 
-    In a Hermitian definite matrix these lie between 0 and 1, in any units. Between two blocks
+    In a Hermitian definite matrix the ratios lie between 0 and 1, in any units. Between two blocks
     a small corner makes them large, and negated constraints make them negative.
     """
     entries = A._view()[rows].tocoo()
     i, j = rows[entries.row], entries.col
+    mirrored = A._view()[j, i] if len(i) else entries.data
     with np.errstate(over="ignore", invalid="ignore"):
-        return (
-            i,
-            j,
-            ((entries.data / diagonal[i]) * (A._view()[j, i] / diagonal[j])).real * (i != j),
-        )
+        ratios = ((entries.data / diagonal[i]) * (mirrored / diagonal[j])).real * (i != j)
+    skew = abs(entries.data + mirrored.conj()) <= np.finfo(A.dtype).eps ** 0.5 * abs(mirrored)
+    return i, j, ratios, skew
 
 
 def _components(n: int, rows: Array, columns: Array) -> Array:

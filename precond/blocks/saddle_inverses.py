@@ -47,12 +47,12 @@ def suited_inverses(K: CSR, G: CSR, B: CSR, corner: CSR, old: SimpleNamespace | 
     jacobi, hermitian = InverseDiagonal(K), is_hermitian(K)
     kind = kind_of_primal(K, hermitian, 1 / jacobi.data)
     L = _pressure_laplacian(B, jacobi, G, corner)
-    laplacian, gradient = _multigrid(L, old and old.laplacian), snapshot(G)
+    laplacian, gradient = _multigrid(L, old.laplacian if old else None), snapshot(G)
     if kind == "darcy":
         primal: Form = ic(K) if hermitian else ilu(K)
         schur, phrases = laplacian._tuned(), ["incomplete factors", "pressure Laplacian"]
     else:
-        primal = _multigrid(K, old and old.primal)
+        primal = _multigrid(K, old.primal if old else None)
         S = Chain(B, primal, gradient) - corner
         # Viscosity bounds S by a multiple of the mass matrix. Inertia, drag and narrow channels
         # bound it by a multiple of the Laplacian. Each term is weighted to make its bound tight.

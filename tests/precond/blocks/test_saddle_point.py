@@ -67,7 +67,7 @@ def test_steps_hardly_grow_with_the_mesh():
 @pytest.mark.parametrize("negated", [False, True])
 @pytest.mark.parametrize(
     ("pair", "wind", "corner"),
-    [("taylor_hood", 0, 1e-9), ("taylor_hood", 30, -1e-9), ("equal_order", 30, 0.0)],
+    [("taylor_hood", 0, 1e-9), ("taylor_hood", 30, -1e-9), ("equal_order", 50, 0.0)],
 )
 def test_blocks_are_found_whatever_the_corner_the_signs_and_the_order(pair, wind, corner, negated):
     A, pressures = eliminated(*flow(pair, wind=wind))
