@@ -1,4 +1,4 @@
-"""Orderings against SciPy and SuiteSparse's AMD, and the file reader against SciPy's."""
+"""Orderings against SciPy, SuiteSparse's AMD and METIS, and the file reader against SciPy's."""
 
 import tempfile
 from collections.abc import Callable
@@ -12,10 +12,16 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 import krylov
+from bench import applications
 from bench.harness import compare, duration, geometric_mean, matrix_files, row, table, timed
 from bench.harness import timed_ours as ours
+from decomp.sparse.ordering import cholesky_flops, estimate_cholesky
 from krylov import reorder
 from krylov.operators import gallery
+from reorder.compression import compress, uncompressed
+from reorder.dissection.recursion import Effort, dissect
+from reorder.elimination import analyze
+from reorder.graph import Graph, adjacency
 
 FILL_REDUCING: dict[str, Callable[[Any], np.ndarray]] = {
     "amd": reorder.amd,
@@ -65,6 +71,42 @@ def fill_reducing_orderings() -> None:
             notes = f"fill {reorder.predicted_fill(A, mine.value):,}{against}"
             work, target = f"{method}, Poisson {name}", 1 if method == "amd" else None
             compare(work, mine.seconds, "SuiteSparse AMD", seconds, target, notes)
+
+
+def metis(graph: Graph) -> Callable[[], np.ndarray] | None:
+    """A call of METIS's nested dissection with the conversion done, or None without pymetis."""
+    try:
+        import pymetis
+    except ImportError:
+        return None
+    lists = pymetis.CSRAdjacency(*(array.astype(pymetis.zero_copy_dtype()) for array in graph))
+    return lambda: np.array(pymetis.nested_dissection(lists)[0])
+
+
+def dissection_against_metis() -> None:
+    """Both start from the graph of A + Aᵀ. The targets are 0.25 for time and 1.1 for flops."""
+
+    def dissected(graph: Graph) -> np.ndarray:
+        compressed = compress(uncompressed(graph))
+        return compressed.expand(dissect(compressed.graph, Effort()))
+
+    columns = "system", "time", "METIS", "time ratio", "flops ratio", "entries ratio"
+    table("Nested dissection", *columns, "estimate: time", "estimate over flops")
+    ratios = []
+    for name in applications.LINEAR:
+        graph = adjacency(applications.load(name))
+        if (peer := metis(graph)) is None:
+            return
+        mine, theirs = ours(partial(dissected, graph), 0.5), timed(peer, 0)
+        tree, rival = analyze(graph, mine.value), analyze(graph, theirs.value)
+        flops, entries = cholesky_flops(tree), tree.counts.sum() / rival.counts.sum()
+        ratios.append((mine.seconds / theirs.seconds, flops / cholesky_flops(rival), entries))
+        estimate = timed(partial(estimate_cholesky, graph), 0.2)
+        guess = duration(estimate.seconds), f"{estimate.value.flops / flops:.2f}"
+        times = duration(mine.seconds), duration(theirs.seconds)
+        row(name, *times, *(f"{ratio:.2f}" for ratio in ratios[-1]), *guess)
+    means = (f"{geometric_mean(column):.2f}" for column in zip(*ratios, strict=True))
+    row("geometric mean", "", "", *means, "", "")
 
 
 def reading() -> None:
@@ -121,5 +163,6 @@ if __name__ == "__main__":
     band_orderings()
     fill_reducing_orderings()
     reading()
+    dissection_against_metis()
     quality_on_real_matrices()
     growth()

@@ -34,6 +34,7 @@ from reorder.graph import adjacency
 from reorder.quotient_graph import eliminate
 
 _SMALLEST = 120  # vertices in a piece that is split
+_OVERHEAD = 60_000  # edges that take as long to split as the calls for any piece do
 _SECOND_TRY = 10  # times the price, at which a piece is worth splitting twice
 
 
@@ -162,7 +163,8 @@ class _Dissection:
         if split.cost > split.loads.sum():  # no better than calling it all a separator
             self.order_leaf(piece.names, place)
             return
-        worth = float(split.loads[SEPARATOR]) ** 3 / (len(graph.indices) * self.effort.price)
+        price = self.effort.price * (len(graph.indices) + _OVERHEAD)
+        worth = float(split.loads[SEPARATOR]) ** 3 / price
         largest_leaf = _SMALLEST if worth > 1 else self.largest_leaf
         plan = _Plan(largest_leaf, 1 + (worth > _SECOND_TRY), by_distance)
         for side in (0, 1):
