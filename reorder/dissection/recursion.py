@@ -42,7 +42,7 @@ class Effort(NamedTuple):
     """How far to dissect. Minimum fill orders the pieces that are left."""
 
     pieces: int = 48
-    """Any piece above this fraction of the graph is split."""
+    """A piece is split if it is larger than one of so many equal parts of the graph."""
     price: float = 150.0
     """So is a smaller one, if the cube of its parent's separator is this many times its edges."""
 
