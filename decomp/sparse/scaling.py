@@ -65,6 +65,23 @@ def row_scaling(sizes: RowSizes, dtype: np.dtype) -> Array:
     return inverse_power(np.minimum(sizes.total, np.finfo(float).max), dtype)
 
 
+def most_dominant_sizes(A: CSR, plain: RowSizes, equilibrating: Array) -> RowSizes:
+    """The sizes under the column units that leave the diagonal strongest.
+
+    The size of a diagonal entry may come from its row, from its column, or from both alike.
+    `equilibrating` scales cannot tell these apart if the units change from region to region.
+    """
+    units = np.clip(plain.diagonal, 1e-150, 1e150)
+    scales = equilibrating, units**-0.5, 1 / units
+    candidates = [plain, *(row_sizes(A, scale / scale.max()) for scale in scales)]
+
+    def strength(sizes: RowSizes) -> float:
+        with np.errstate(all="ignore"):
+            return np.log(np.fmax(sizes.diagonal / sizes.total, 1e-300)).sum()
+
+    return max(candidates, key=strength)
+
+
 def symmetric_scaling(A: CSR) -> tuple[float, Array]:
     """A unit u and factors s such that each row's largest u·sᵢ·aᵢⱼ·sⱼ is near 1 (Ruiz, 2001)."""
     largest = np.minimum(row_sizes(A).largest, np.finfo(float).max)

@@ -11,7 +11,7 @@ from decomp.sparse.base import TriangularFactors
 from decomp.sparse.fronts.job import Scaled
 from decomp.sparse.fronts.multifrontal import Breakdown, Multifrontal
 from decomp.sparse.fronts.pivoting import THRESHOLD
-from decomp.sparse.scaling import RowSizes, row_scaling, row_sizes
+from decomp.sparse.scaling import RowSizes, most_dominant_sizes, row_scaling, row_sizes
 from decomp.sparse.triangles.panels import Triangle
 from decomp.sparse.triangles.substitution import Sweep
 from operators.algebra.chain import Chain
@@ -45,12 +45,6 @@ def _require_no_zero_line(A: CSR, sizes: RowSizes) -> None:
         raise _singular("column", column, "is zero")
 
 
-def _row_scale(A: CSR, sizes: RowSizes, analysis: Analysis | None) -> Array:
-    if analysis is not None and (columns := analysis._column_scale) is not None:
-        sizes = row_sizes(A, columns / columns.max())
-    return row_scaling(sizes, A.dtype)
-
-
 def _scaled(A: CSR, scale: Array) -> sp.csr_array:
     data = A.data * np.repeat(scale, np.diff(A.indptr))
     return sp.csr_array((data, A.indices, A.indptr), shape=A.shape)
@@ -80,13 +74,22 @@ class SparseLU(TriangularFactors, kind="sparse.lu"):
         if n == 0 or not self._try_superlu(A, sizes):
             self._factor_by_fronts(A, sizes)
 
+    def _row_scale(self, A: CSR, sizes: RowSizes, analysis: Analysis | None) -> Array:
+        """Pivoting ignores the units of the columns, so the scales of the rows must too."""
+        lines = self._sizes
+        if analysis is not None and (columns := analysis._column_scale) is not None:
+            sizes = row_sizes(A, columns / columns.max())
+        elif sizes.diagonal.all() and lines.uneven_columns and lines.mislead_pivoting(A.dtype):
+            sizes = most_dominant_sizes(A, sizes, self._equilibration[1].astype(float))
+        return row_scaling(sizes, A.dtype)
+
     def _try_superlu(self, A: CSR, sizes: RowSizes) -> bool:
         """False if SuperLU is not the tool, or finds A singular, for it does not say where."""
         if self._method == "multifrontal":
             return False
         if self._analysis is None and A.nnz <= SMALL:
             rows = columns = np.arange(A.shape[0])
-            scale = _row_scale(A, sizes, None)
+            scale = self._row_scale(A, sizes, None)
             matrix, ordering = _scaled(A, scale), "COLAMD"
         else:
             analysis = self._analyse(A, "lu")
@@ -94,7 +97,7 @@ class SparseLU(TriangularFactors, kind="sparse.lu"):
                 return False
             columns, matched = analysis.order, analysis._matched_rows
             rows = columns if matched is None else matched[columns]
-            scale = _row_scale(A, sizes, analysis)
+            scale = self._row_scale(A, sizes, analysis)
             matrix, ordering = _scaled(A, scale)[rows][:, columns], "NATURAL"
         from decomp.sparse.superlu import factor_by_superlu
 
@@ -110,7 +113,7 @@ class SparseLU(TriangularFactors, kind="sparse.lu"):
             analysis = Analysis(A, "lu", "amd")
             analysis._require_room("lu", A.dtype)
         nodes = analysis._supernodes
-        scale = _row_scale(A, sizes, analysis)
+        scale = self._row_scale(A, sizes, analysis)
         scales = scale[analysis._row_order].astype(float, copy=False), np.ones(len(scale))
         matrix = Scaled(*analysis._lines(A, False), *scales, 1.0, False)
         try:

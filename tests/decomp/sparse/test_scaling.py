@@ -128,3 +128,14 @@ def test_rows_and_columns_in_any_units(kind, seed):
     x, rows, columns = rng.uniform(1, 2, 400), units(rng, 400), units(rng, 400)
     solution = FACTORS[kind](rescaled(A, rows, columns)).solve(rows * (A @ x))
     assert_allclose(solution * columns, x, rtol=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["lu", "small lu"])
+@pytest.mark.parametrize("sides", [(0, 1), (1, 0), (1, 1)])
+@pytest.mark.parametrize("seed", range(3))
+def test_regions_of_a_mesh_in_different_units(kind, sides, seed):
+    rng, A = np.random.default_rng(seed), laplacian(40, 40) + sp.eye_array(1600, k=1) / 2
+    x, regions = rng.uniform(1, 2, 1600), np.repeat(units(rng, 4), 400)
+    rows, columns = (regions**power for power in sides)
+    solution = FACTORS[kind](rescaled(A, rows, columns)).solve(rows * (A @ x))
+    assert_allclose(solution * columns, x, rtol=1e-9)
