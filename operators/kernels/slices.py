@@ -12,11 +12,13 @@ import numpy as np
 from operators.kernels import csr_kernels, vectors
 from operators.kernels.csr_kernels import SparseRows
 from operators.runtime.jit import scalar_kernel, span, strict_kernel
+from operators.runtime.prefetch import prefetch
 from operators.runtime.threads import Parallel
 from operators.types import Array
 
 _WINDOW = 256  # rows; a row's place in its window fits in a byte
 _SLICES = _WINDOW // 4
+_AHEAD = 384  # entries; without a hint, each mispredicted end of a slice stalls the streams
 _dot = vectors.dot.body
 
 
@@ -82,20 +84,24 @@ def _fill(start: int, stop: int, rows: tuple[Array, Array, Array], packed: Slice
 def _multiply(start: int, stop: int, packed: SlicedRows, x: Array, y: Array) -> complex:
     """y = A·x over whole windows, returning xᴴ·y if A is square."""
     places, first, bases, columns, values = packed
-    total = 0.0
+    total, ahead = 0.0, np.uintp(_AHEAD)
     one, two, three, four = np.uintp(1), np.uintp(2), np.uintp(3), np.uintp(4)
     for window in range(start, stop):
-        base, top = np.uintp(bases[window]), np.uintp(window * _WINDOW)
+        near, top = x[bases[window] :], np.uintp(window * _WINDOW)
         for s in span(window * _SLICES, (window + 1) * _SLICES):
             y0 = y1 = y2 = y3 = y.dtype.type(0)
             k, end = np.uintp(first[s]), np.uintp(first[s + one])
-            while k < end:
-                y0 += values[k] * x[base + columns[k]]
-                y1 += values[k + one] * x[base + columns[k + one]]
-                y2 += values[k + two] * x[base + columns[k + two]]
-                y3 += values[k + three] * x[base + columns[k + three]]
-                k += four
             slot = four * s
+            prefetch(columns, k + ahead)
+            prefetch(x, slot + ahead)
+            prefetch(y, slot + ahead)
+            while k < end:
+                prefetch(values, k + ahead)
+                y0 += values[k] * near[columns[k]]
+                y1 += values[k + one] * near[columns[k + one]]
+                y2 += values[k + two] * near[columns[k + two]]
+                y3 += values[k + three] * near[columns[k + three]]
+                k += four
             y[top + places[slot]], y[top + places[slot + one]] = y0, y1
             y[top + places[slot + two]], y[top + places[slot + three]] = y2, y3
         if len(x) == len(y):

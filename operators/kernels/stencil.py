@@ -9,6 +9,14 @@ from operators.types import Array
 
 _STRIP = 1024  # rows of the result that stay in the first-level cache between diagonals
 _ENTRIES_PER_CHUNK = 40_000
+# A loop over many diagonals at once is compiled for each number of them, which a small matrix
+# would not repay.
+_LEAST_ROWS_TO_FUSE = 50_000
+_MOST_FUSED = 9  # with many more, the compiler no longer vectorizes the loop
+_FUSED_GRAIN = 8192
+
+Group = tuple[tuple[int, ...], tuple[int, ...]]
+"""The bases and the offsets of some diagonals."""
 
 
 @kernel
@@ -65,6 +73,41 @@ def _multiply(
     return total
 
 
+_multiply_strips = _multiply.body
+
+
+@Parallel
+@kernel
+def _multiply_fused(
+    start: int, stop: int, data: Array, terms: Array, groups: tuple[Group, ...], x: Array, y: Array
+) -> complex:
+    """The same for a square A, with all the streams of memory in a group running at once.
+
+    The groups hold the first terms. The length of a tuple is part of its type, so the loop over
+    the diagonals is unrolled.
+    """
+    first, last, conjugate = start, stop, np.bool_(False)
+    for t in range(len(terms)):
+        first, last = max(first, terms[t, 2]), min(last, terms[t, 3])
+    if first >= last:
+        return _multiply_strips(start, stop, data, terms, conjugate, x, y)
+    others = terms[len(groups) * len(groups[0][0]) :]
+    begun, total = len(others) > 0, 0.0
+    if begun:
+        _multiply_strips(first, last, data, others, conjugate, x, y)
+    for bases, offsets in groups:
+        total = 0.0
+        for i in span(first, last):
+            value = y[i] if len(groups) > 1 and begun else y.dtype.type(0)
+            for t in range(len(bases)):
+                value += data[np.uintp(bases[t]) + i] * x[np.uintp(offsets[t]) + i]
+            y[i] = value
+            total += inner(x[i], value)
+        begun = True
+    total += _multiply_strips(start, first, data, terms, conjugate, x, y)
+    return total + _multiply_strips(last, stop, data, terms, conjugate, x, y)
+
+
 class Stencil:
     """``y[i] = Σₜ data[bases[t] + i] · x[offsets[t] + i]``, over the terms inside the matrix.
 
@@ -91,7 +134,18 @@ class Stencil:
         """Write the product to `y`, and return xᴴ·y if the matrix is square."""
         if len(y) <= self.grain:  # `chunked` would do the same, for a tenth more on a small matrix
             return _multiply.body(0, len(y), self.data, self.terms, self.conjugate, x, y)
+        if len(x) == len(y) >= _LEAST_ROWS_TO_FUSE and len(self.terms) and not self.conjugate:
+            arguments = self.data, self.terms, self._groups(), x, y
+            return _multiply_fused.chunked(len(y), _FUSED_GRAIN, *arguments)
         return _multiply.chunked(len(y), self.grain, self.data, self.terms, self.conjugate, x, y)
+
+    def _groups(self) -> tuple[Group, ...]:
+        bases, offsets = map(tuple, self.terms[:, :2].T.tolist())
+        count = -(-len(bases) // _MOST_FUSED)
+        size = len(bases) // count
+        return tuple(
+            (bases[t : t + size], offsets[t : t + size]) for t in range(0, count * size, size)
+        )
 
     def adjoint(self) -> "Stencil":
         """The conjugate transpose, on the same data."""
