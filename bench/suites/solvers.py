@@ -69,7 +69,7 @@ def small() -> None:
 
 def unsymmetric() -> None:
     A = gallery.convection_diffusion((500, 500), peclet=0.05)
-    rows = ("GMRES(30)", "gmres", 2.5, 1.1), ("BiCGSTAB", "bicgstab", 2.5, 1.1)
+    rows = ("GMRES(30)", "gmres", 2.5, 1.8), ("BiCGSTAB", "bicgstab", 2.5, 1.1)
     for label, method, *targets in (*rows, ("QMR", "qmr", 2, None)):
         work = f"{label} step, convection-diffusion, n = 250,000"
         measure(work, method, A, tuple(targets), STEPS)

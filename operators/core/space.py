@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from operators.core.form import Form
-from operators.kernels import basis, vectors
+from operators.kernels import basis, basis_blocks, vectors
 from operators.runtime.ranks import group_of
 from operators.types import Array, Communicator, DTypeLike, Scalar
 
@@ -108,8 +108,8 @@ class VectorSpace:
         """x += alpha·p and r -= alpha·q, returning ‖r‖²."""
         return self.reduce(self._advance(alpha, p, q, x, r))
 
-    def _partial(self, columns: int) -> Array:
-        return np.empty((-(-self.length // basis.STRIP) or 1, columns), self.scalar)
+    def _partial(self, *shape: int) -> Array:
+        return np.empty((-(-self.length // basis.STRIP) or 1, *shape), self.scalar)
 
     def _total(self, partial: Array) -> Array:
         return self.reduce(partial[0] if len(partial) == 1 else partial.sum(axis=0))
@@ -123,6 +123,21 @@ class VectorSpace:
     def combine(self, V: Array, h: Array, w: Array, sign: float = 1.0) -> None:
         """w += sign·Σ h[j]·V[j]."""
         basis.combine.chunked(self.length, basis.STRIP, V, h, sign, w)
+
+    def project_block(self, V: Array, W: Array) -> Array:
+        """Row k holds the inner products ``V[j]ᴴ·W[k]``; one pass and one reduction in all."""
+        partial = self._partial(len(W), len(V))
+        basis_blocks.project.chunked(self.length, basis.STRIP, V, W, partial)
+        return self._total(partial)
+
+    def substitute(self, V: Array, S: Array, measure: bool = False) -> Array:
+        """Change the last rows of V so that ``S·V`` gives them back, for a lower trapezoidal S.
+
+        With `measure`, the same pass returns `project_block` of V and the new rows.
+        """
+        partial = self._partial(*S.shape)[: None if measure else 0]
+        basis_blocks.substitute.chunked(self.length, basis.STRIP, V, S, partial)
+        return self._total(partial) if measure else partial
 
     def orthogonalize(
         self, V: Array, count: int, w: Array, tolerance: float = 0.0
@@ -142,8 +157,15 @@ class VectorSpace:
         if not error_square > max(tolerance, self.eps) ** 2 * square:
             return h, math.sqrt(square)
         self.combine(V, error, w, -1.0)
-        # "Twice is enough" (Parlett, 1980): a second large cancellation means dependence.
-        return h + error, math.sqrt(square - error_square) if error_square < 0.5 * square else 0.0
+        h += error
+        if error_square < 0.5 * square:
+            return h, math.sqrt(square - error_square)
+        # "Twice is enough" (Parlett, 1980): a second large cancellation means dependence, unless
+        # the basis was only orthogonal to the `tolerance` and more than rounding is left.
+        if not tolerance or not self.norm(w) > 16 * self.eps * math.sqrt(np.vdot(h, h).real):
+            return h, 0.0
+        error, norm = self.orthogonalize(V, count, w)
+        return h + error, norm
 
 
 class DistributedSpace(VectorSpace):

@@ -67,6 +67,16 @@ def test_reductions_in_a_step(name, M, count):
     assert counts[1] - counts[0] == 10 * count
 
 
+@pytest.mark.parametrize("name", ["gmres", "lgmres", "gcrotmk"])
+def test_arnoldi_steps_in_blocks(name, monkeypatch):
+    S, b, solver = gallery.poisson((20, 20)), random(400), getattr(krylov, name)
+    steps = solver(S, b, M="jacobi", restart=12).iterations
+    monkeypatch.setattr("krylov.linear.arnoldi.s_step.LEAST_SIZE", 0)
+    result = solver(spread(S), mine(b), M="jacobi", restart=12)
+    assert_solves(S, result, b)
+    assert abs(result.iterations - steps) <= 1
+
+
 @pytest.mark.parametrize("name", ["cg", "gmres", "minres"])
 def test_blocks_with_a_starting_guess(name):
     S, B = definite(), random((81, 3))

@@ -33,7 +33,7 @@ def fom(system: System, *, restart: int = 30) -> Cycle:
     def cycle(x: Array, r: Array) -> Steps:
         arnoldi.start(r)
         exists = False
-        system.pending = lambda x: space.combine(arnoldi.V, arnoldi.small.solution(exists), x)
+        system.pending = lambda x: arnoldi.add_solution(x, square=exists)
         for least in arnoldi.run(m):
             exists = arnoldi.small.cosine > space.eps**0.5
             yield least / arnoldi.small.cosine if exists else least

@@ -51,9 +51,10 @@ def gcrodr(
         # The search space S = [U, Z] has A·S = V·Q·R. A⁻¹ on the orthonormal V·Q is about N, whose
         # eigenvectors are the harmonic Ritz vectors.
         old, size = outer.count, outer.count + arnoldi.size
-        V, U, Z = arnoldi.V[: size + 1], outer.U[:old], arnoldi.directions(arnoldi.size)
+        V, U = arnoldi.V[: size + 1], outer.U[:old]
         Q, R = np.linalg.qr(np.hstack([np.eye(size + 1, old), arnoldi.hessenberg()]))
-        overlaps = np.eye(size + 1, size, dtype=R.dtype)
+        overlaps = np.zeros((size + 1, size), R.dtype)
+        overlaps[:size, old:] = arnoldi.triangle()
         overlaps[:, :old] = inner_products(system.space, V, U)
         if not R.diagonal().all():
             return
@@ -61,7 +62,7 @@ def gcrodr(
         if np.isfinite(N := Q.conj().T @ overlaps @ inverse).all():
             Y = _dominant_subspace(N, len(outer.U))
             weights, outer.count = inverse @ Y, Y.shape[1]
-            recombine(outer.U[: outer.count], (U, weights[:old]), (Z, weights[old:]))
+            recombine(outer.U[: outer.count], (U, weights[:old]), arnoldi.directions(weights[old:]))
             recombine(outer.C[: outer.count], (V, Q @ Y))
             outer.publish()
 

@@ -46,31 +46,33 @@ def lgmres(
     m, k = as_length(restart, "restart", space), min(as_count(k, "k"), space.size)
     arnoldi = Arnoldi(system, m + k, keep_H=True)
     outer = OuterSpace(system, space.empty(k), recycle, orthonormal=False)
-    others: dict[int, Array] = {}  # by column, the directions that are not in their place in Z
+    others: dict[int, Array] = {}  # by column, the directions that are corrections
 
     def add_solution(x: Array) -> None:
         y = arnoldi.small.solution()
         for j, direction in others.items():
             space.axpby(y[j].item(), direction, 1.0, x)
+            y[j] = 0
         first = len(others) if prepend else 0
-        last = first + len(y) - len(others)
-        space.combine(arnoldi.directions(last)[first:], y[first:last], x)
+        rows, weights = arnoldi.directions(y[: first + len(y) - len(others)])
+        skipped = first if system.M else 0  # those rows of Z were never written
+        space.combine(rows[skipped:], weights[skipped:], x)
 
     def search_outer() -> Steps:
-        for i in outer.by_age():
-            space.assign(1.0, outer.C[i], arnoldi.vacant)
-            if (residual := arnoldi.absorb()) is not None:
+        ages = outer.by_age()
+        for i, residual in zip(ages, arnoldi.absorb_each([outer.C[i] for i in ages]), strict=True):
+            if residual is not None:
                 others[arnoldi.size - 1] = outer.U[i]
                 yield residual
         return None
 
     def search_krylov() -> Steps:
-        if (residual := arnoldi.extend(arnoldi.V[0])) is None:
+        if not others:
+            return (yield from arnoldi.run(m))
+        if (residual := arnoldi.extend(0)) is None:
             return Reason.BREAKDOWN
-        if others and not system.M:
-            others[arnoldi.size - 1] = arnoldi.V[0]
         yield residual
-        return (yield from arnoldi.run(m - 1))
+        return (yield from arnoldi.run(m - 1, fixed=arnoldi.size))
 
     def cycle(x: Array, r: Array) -> Steps:
         def finish(x: Array) -> None:

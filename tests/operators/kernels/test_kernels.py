@@ -45,6 +45,13 @@ def test_orthogonalization_survives_cancellation(dtype):
     assert np.abs(Q[:7].conj() @ w).max() < 1e-14 * norm
 
 
+def test_a_loosely_orthogonal_basis_hides_no_small_part():
+    Q = np.linalg.qr(random((N, 8)))[0].T.copy()
+    Q[1] += 1e-8 * Q[0]
+    norm = VectorSpace(N, float).orthogonalize(Q, 7, Q[0] + 1e-11 * Q[7], 1e-8)[1]
+    assert norm == pytest.approx(1e-11, rel=1e-3, abs=0)
+
+
 def scattered(rows, columns, reach):
     rng = np.random.default_rng(0)
     i = np.repeat(np.arange(rows), rng.integers(0, 14, rows))
@@ -92,6 +99,17 @@ def test_repacking_keeps_the_matrix(pattern, dtype):
     if A.shape[0] == A.shape[1]:
         got, want = packed._apply_dot(x, y), np.vdot(x.astype(complex), y)
         assert got == pytest.approx(want, rel=1e-10)
+
+
+@pytest.mark.parametrize(("count", "dtype"), [(5, float), (11, float), (5, np.complex64)])
+def test_long_diagonals_in_one_loop(count, dtype):
+    n, offsets = 60_001, [-9000, -1, 0, 2, 17_000, -300, -40, 5, 6, 77, 801][:count]
+    A = sp.dia_array((random((count, n), dtype), offsets), shape=(n, n)).tocsr()
+    packed, x, y = op.CSR(A)._tuned(adjoint=True), random(n, dtype), np.full(n, np.nan, dtype)
+    assert repr(packed).endswith("as stencil>")
+    assert packed._apply_dot(x, y) == pytest.approx(np.vdot(x.astype(complex), y), rel=1e-10)
+    assert_close(y, A @ x, dtype)
+    assert_close(packed.H @ x, A.conj().T @ x, dtype)
 
 
 def test_64_bit_indices_reach_the_kernels():
