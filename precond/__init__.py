@@ -7,6 +7,7 @@ from operators.runtime.exports import export_lazily
 if TYPE_CHECKING:
     from precond.amg.multigrid import amg
     from precond.approximate_inverse import fsai, spai
+    from precond.auxiliary_space import ams
     from precond.blocks.block_jacobi import block_jacobi
     from precond.blocks.saddle_point import block_diagonal, block_triangular, saddle_point
     from precond.blocks.schur import SchurComplement

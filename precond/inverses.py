@@ -19,6 +19,7 @@ from operators.forms.csr import CSR
 from operators.forms.diagonal import Diagonal
 from operators.forms.symmetry import is_hermitian
 from operators.types import MatrixLike
+from precond.amg.multigrid import Multigrid, amg
 from precond.entries import Pattern, phases, rescaled, sorted_rows
 from precond.preconditioner import Described, Preconditioner
 from precond.scaling import equilibrate
@@ -46,6 +47,13 @@ def inverse_from(
     if isinstance(old, Complete) and old.shape == A.shape:
         return copy.copy(old).update(A)
     return Complete(A)
+
+
+def multigrid_for(A: CSR, old: Form | None) -> Form:
+    """`amg` for A, with the aggregates of an `old` one if they fit; that is left as it is."""
+    if isinstance(old, Multigrid) and old.shape == A.shape:
+        return copy.copy(old).update(A)
+    return amg(A)
 
 
 def shift_note(inverse: Form, name: str) -> str:

@@ -105,6 +105,14 @@ def eddy_current(scale: float) -> sp.sparray:
     return without(form.assemble(basis), basis.get_dofs().all())
 
 
+def eddy_current_geometry(scale: float) -> tuple[sp.csr_array, np.ndarray]:
+    """The discrete gradient and the coordinates of the vertices that go with `eddy_current`."""
+    m = mesh((30, 30, 30), scale)
+    ends = np.delete(m.edges, m.boundary_edges(), axis=1).T
+    rows = np.tile([-1.0, 1.0], len(ends)), ends.ravel(), 2 * np.arange(len(ends) + 1)
+    return sp.csr_array(rows, (len(ends), m.nvertices)), m.p.T
+
+
 def darcy(scale: float) -> sp.sparray:
     flux = fe.Basis(mesh((22, 22, 22), scale), fe.ElementTetRT0())
     resistance = 10 ** np.random.default_rng(2).uniform(-2, 2, (flux.nelems, 1))

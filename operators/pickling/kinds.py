@@ -104,6 +104,8 @@ KINDS = {
     "precond.block_triangular": "precond.BlockTriangular",
     "precond.block_substitution": "precond._BlockSubstitution",
     "precond.saddle_point": "precond.SaddlePoint",
+    "precond.ams": "precond.AuxiliarySpace",
+    "precond.smoothed_correction": "precond._SmoothedCorrection",
     "amg": "precond.amg.Multigrid",
     "amg.plan": "precond.amg._Reusable",
     "amg.level_size": "precond.amg.LevelSize",

@@ -7,7 +7,6 @@ commutator (Elman and others, 2006) of the skew part of K alone: that of the vis
 make the steps grow with the mesh, since D⁻¹·G turns a smooth pressure into a rough velocity.
 """
 
-import copy
 from types import SimpleNamespace
 from typing import NamedTuple
 
@@ -20,11 +19,11 @@ from operators.core.form import Form
 from operators.forms.csr import CSR
 from operators.forms.diagonal import Diagonal
 from operators.forms.symmetry import is_hermitian
-from precond.amg.multigrid import Multigrid, amg
 from precond.blocks.saddle_kind import kind_of_primal
 from precond.entries import diagonal_of, snapshot, sorted_rows
 from precond.incomplete.cholesky import ic
 from precond.incomplete.lu import ilu
+from precond.inverses import multigrid_for
 from precond.jacobi import InverseDiagonal
 from precond.spectrum import hermitian_spectrum, ritz_values
 
@@ -47,12 +46,12 @@ def suited_inverses(K: CSR, G: CSR, B: CSR, corner: CSR, old: SimpleNamespace | 
     jacobi, hermitian = InverseDiagonal(K), is_hermitian(K)
     kind = kind_of_primal(K, hermitian, 1 / jacobi.data)
     L = _pressure_laplacian(B, jacobi, G, corner)
-    laplacian, gradient = _multigrid(L, old.laplacian if old else None), snapshot(G)
+    laplacian, gradient = multigrid_for(L, old.laplacian if old else None), snapshot(G)
     if kind == "darcy":
         primal: Form = ic(K) if hermitian else ilu(K)
         schur, phrases = laplacian._tuned(), ["incomplete factors", "pressure Laplacian"]
     else:
-        primal = _multigrid(K, old.primal if old else None)
+        primal = multigrid_for(K, old.primal if old else None)
         S = Chain(B, primal, gradient) - corner
         # Viscosity bounds S by a multiple of the mass matrix. Inertia, drag and narrow channels
         # bound it by a multiple of the Laplacian. Each term is weighted to make its bound tight.
@@ -68,12 +67,6 @@ def suited_inverses(K: CSR, G: CSR, B: CSR, corner: CSR, old: SimpleNamespace | 
             phrases.append("least-squares commutator")
     kept = {"primal": primal, "laplacian": laplacian}
     return Inverses(primal._tuned(), gradient, schur, phrases, kept)
-
-
-def _multigrid(A: CSR, old: Form | None) -> Form:
-    if isinstance(old, Multigrid) and old.shape == A.shape:
-        return copy.copy(old).update(A)
-    return amg(A)
 
 
 def _pressure_laplacian(B: CSR, jacobi: Diagonal, G: CSR, corner: CSR) -> CSR:
