@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
+from scipy.sparse.csgraph import connected_components
 
 from operators.core.checks import as_numbers, require_finite
 from operators.forms.convert import as_csr, as_operator
@@ -70,9 +71,21 @@ def _galerkin(A: CSR, P: sp.csr_array) -> sp.csr_array:
 
 def _real_likeness(N: sp.csr_array, real_sign: float) -> sp.csr_array:
     """The sum of the real and imaginary parts, each with the sign that makes it positive."""
-    if N.dtype.kind != "c":
-        return real_sign * N
-    return real_sign * N.real + np.sign(N.diagonal().imag.sum()) * N.imag
+    both = real_sign * N.real
+    if N.dtype.kind == "c":
+        both = both + np.sign(N.diagonal().imag.sum()) * N.imag
+    return (both + both.T) / 2  # what cancelled has left errors that are not symmetric
+
+
+def _grounded(N: sp.csr_array) -> CSR:
+    """N with the largest diagonal entry of each connected part doubled.
+
+    A constant potential has no gradient, and an inverse that magnified it would add only noise.
+    """
+    diagonal, parts = N.diagonal(), connected_components(N, directed=False)[1]
+    order = np.argsort(-diagonal, kind="stable")
+    chosen = order[np.unique(parts[order], return_index=True)[1]]
+    return sorted_rows(N + sp.csr_array((diagonal[chosen], (chosen, chosen)), N.shape))
 
 
 def potentials(A: CSR, G: sp.csr_array, eps: float) -> NodalSpace:
@@ -89,7 +102,7 @@ def potentials(A: CSR, G: sp.csr_array, eps: float) -> NodalSpace:
     likeness = _real_likeness(N, real_sign) + sp.diags_array(noise)
     keep &= likeness.diagonal() > 0
     phase = np.sign(np.sign(diagonal[keep]).sum()).item() or 1.0
-    return NodalSpace(sorted_rows(likeness[keep][:, keep]), [G[:, keep]], phase)
+    return NodalSpace(_grounded(likeness[keep][:, keep]), [G[:, keep]], phase)
 
 
 @Parallel
