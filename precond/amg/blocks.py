@@ -147,6 +147,13 @@ class BlockRows(Form):
         blocks = data.reshape(-1, self.height, B.width)
         return BlockRows(indptr, indices.astype(indptr.dtype, copy=False), blocks, B.columns)
 
+    def rows(self, nodes: Array) -> BlockRows:
+        """A copy of the rows of some nodes."""
+        lengths = self.indptr[nodes + 1] - self.indptr[nodes]
+        indptr = pointers(lengths)
+        stored = np.repeat(self.indptr[nodes] - indptr[:-1], lengths) + np.arange(indptr[-1])
+        return BlockRows(indptr, self.indices[stored], self.data[stored], self.columns)
+
     def principal(self, first: int, last: int) -> tuple[BlockRows, float]:
         """The part among the nodes in a range, and the share of their blocks that it keeps."""
         stored = slice(self.indptr[first], self.indptr[last])

@@ -13,6 +13,7 @@ from operators.runtime.scratch import Scratch
 from operators.runtime.threads import Parallel
 from operators.types import Array
 from precond.amg.hierarchy import Level
+from precond.amg.structure.nodes import places_in
 
 _CHEAP = 0.2  # a level with less than this share of the finest one's entries gets two sweeps
 _OVERHEAD = 10_000  # what a visit to a level costs besides its entries, counted in entries
@@ -27,6 +28,14 @@ def _scale_and_dot(start: int, stop: int, factor: float, b: Array, x: Array) -> 
         x[i] *= factor
         total += inner(b[i], x[i])
     return total
+
+
+@Parallel
+@kernel
+def _gather(start: int, stop: int, places: Array, x: Array, out: Array) -> None:
+    """out = x[places], where -1 stands for zero."""
+    for i in span(start, stop):
+        out[i] = x[np.uintp(places[i])] if places[i] >= 0 else 0
 
 
 def default_sweeps(levels: list[Level], hermitian: bool) -> list[int]:
@@ -48,7 +57,13 @@ def count_visits(levels: list[Level], cycle: str) -> list[int]:
 
 
 class Cycle(Form):
-    """One multigrid cycle from a zero start, for a matrix that was divided by `unit`."""
+    """One multigrid cycle from a zero start, for a matrix that was divided by `unit`.
+
+    If the levels have a numbering of their own, `order` holds the user's unknown at each of their
+    places, or -1 for none.
+    """
+
+    order: Array | None = None  # which the pickles of release 0.1.0 lack
 
     def __init__(
         self,
@@ -58,10 +73,12 @@ class Cycle(Form):
         unit: float,
         dtype: np.dtype,
         hermitian: bool,
+        order: Array | None = None,
     ) -> None:
         self.levels, self.sweeps, self.visits = levels, sweeps, visits
-        self.unit, self.hermitian = unit, hermitian
-        self.shape, self.dtype = (levels[0].size, levels[0].size), dtype
+        self.unit, self.hermitian, self.order = unit, hermitian, order
+        n = levels[0].size if order is None else int(np.count_nonzero(order >= 0))
+        self.shape, self.dtype = (n, n), dtype
         self._scratch = Scratch()
 
     def _visit(self, depth: int, b: Array, x: Array, from_zero: bool) -> None:
@@ -86,13 +103,24 @@ class Cycle(Form):
         self._apply_dot(x, out)
 
     def _apply_dot(self, x: Array, out: Array) -> complex:
-        self._visit(0, x, out, True)
+        if self.order is None:
+            self._visit(0, x, out, True)
+        else:
+            b, y = (self._scratch.like(x, len(self.order), (key, -1)) for key in "bx")
+            _gather(len(b), self.order, x, b)
+            self._visit(0, b, y, True)
+            _gather(len(out), self._places, y, out)
         return _scale_and_dot(len(x), 1 / self.unit, x, out)
+
+    @functools.cached_property
+    def _places(self) -> Array:
+        assert self.order is not None
+        return places_in(self.order)
 
     @functools.cached_property
     def _adjoint(self) -> Cycle:
         levels = [level.adjoint() for level in self.levels]
-        return Cycle(levels, self.sweeps, self.visits, self.unit, self.dtype, False)
+        return Cycle(levels, self.sweeps, self.visits, self.unit, self.dtype, False, self.order)
 
     def _apply_adjoint(self, x: Array, out: Array) -> None:
         (self if self.hermitian else self._adjoint)._apply(x, out)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from operators.runtime.threads import serial_blas
-from operators.types import DTypeLike
 from precond.amg.blocks import BlockRows
 from precond.amg.smoother import Smoother
 from precond.amg.system import System
@@ -47,6 +46,13 @@ class Level(NamedTuple):
         parts = (self.inverse, self.smoother, self.P, self.R)
         return sum(part.nbytes for part in parts if part is not None)
 
+    def in_single_precision(self) -> Level:
+        """This level in half the memory, if single precision has the range for it."""
+        if self.smoother is None or (dtype := self.smoother.single_dtype()) is None:
+            return self
+        P, R = (M.astype(dtype) if M else None for M in (self.P, self.R))
+        return self._replace(smoother=self.smoother.astype(dtype), P=P, R=R)
+
     def adjoint(self) -> Level:
         """This level in the hierarchy of Aᴴ."""
         return Level(
@@ -60,18 +66,19 @@ class Level(NamedTuple):
 
 
 def build_levels(
-    system: System, coarsening: Coarsening, coarse_size: int, single: bool
+    system: System, coarsening: Coarsening, coarse_size: int, smoother: Smoother | None = None
 ) -> list[Level]:
-    """Coarsen until at most `coarse_size` unknowns are left, or no progress is made."""
+    """Coarsen until at most `coarse_size` unknowns are left, or no progress is made.
+
+    `smoother` is that of `system`, if it has been made already.
+    """
     levels: list[Level] = []
-    smoother = None
     while (size := system.A.shape[0]) > coarse_size:
         smoother = smoother or Smoother(system)
         step = coarsening.step(system, smoother, len(levels))
         if step is None and levels and size <= _LARGEST_DENSE:
             break
-        storage = _storage(system, single)
-        level = Level(size, system.A.nnz, smoother=smoother.astype(storage))
+        level = Level(size, system.A.nnz, smoother=smoother)
         if step is None:
             return [*levels, level]
         smoother = Smoother(step.coarse) if step.coarse.A.shape[0] > coarse_size else None
@@ -80,14 +87,7 @@ def build_levels(
             if step.coarse.A.shape[0] > _LARGEST_DENSE:
                 return [*levels, level]
             coarse_size = _LARGEST_DENSE
-        levels.append(level._replace(P=step.P.astype(storage), R=step.R.astype(storage)))
+        levels.append(level._replace(P=step.P, R=step.R))
         system = step.coarse
     with serial_blas:
         return [*levels, Level(size, system.A.nnz, inverse=system.dense_inverse())]
-
-
-def _storage(system: System, single: bool) -> DTypeLike:
-    """Single precision if that is wanted, and has the range for this level."""
-    if single and system.sizes.min() > 2.0**-90 and system.sizes.max() < 2.0**90:
-        return np.complex64 if system.A.dtype.kind == "c" else np.float32
-    return system.A.dtype

@@ -10,15 +10,17 @@ from operators.forms.convert import as_csr
 from operators.forms.csr import CSR
 from operators.forms.symmetry import is_hermitian
 from operators.runtime.memory import require_memory
-from operators.types import MatrixLike, VectorLike
+from operators.types import Array, MatrixLike, VectorLike
 from precond.amg import imported
-from precond.amg.aggregation import Aggregation
+from precond.amg.aggregated import Aggregated, Choices, Hints
 from precond.amg.blocks import BlockRows, natural_block_size
 from precond.amg.cycle import Cycle, count_visits, default_sweeps
 from precond.amg.hierarchy import Level, build_levels
 from precond.amg.modes import as_modes, modes_for
+from precond.amg.structure.nodes import consecutive, find_nodes, neighbours_together, regrouped
+from precond.amg.structure.rigid import as_coordinates
+from precond.amg.structure.survey import Survey, survey
 from precond.amg.system import System
-from precond.amg.upwinding import upwinded
 from precond.entries import Pattern, unit_of
 from precond.preconditioner import Preconditioner, counted
 
@@ -40,11 +42,17 @@ class LevelSize(NamedTuple):
 
 
 class _Reusable(NamedTuple):
-    """What an update reuses: aggregates, or the transfers of a hierarchy from PyAMG."""
+    """What an update reuses: the `Choices` of aggregation, or the transfers from PyAMG.
+
+    `nodes` is the table of nodes, unless their unknowns are consecutive.
+    """
 
     pattern: Pattern | None
     block_size: int
     parts: list
+    linear: BlockRows | None = None
+    modes: Array | None = None
+    nodes: Array | None = None
 
 
 class _Options(NamedTuple):
@@ -62,10 +70,13 @@ class _Options(NamedTuple):
 class Multigrid(Preconditioner):
     """What `amg` returns."""
 
+    _coordinates: Array | None = None  # which the pickles of release 0.1.0 lack
+
     def __init__(
         self,
         A: MatrixLike | imported.PyAMGHierarchy,
         near_null_space: VectorLike | None,
+        coordinates: MatrixLike | None,
         options: _Options,
     ) -> None:
         self._method, self._strength = options.method, options.strength
@@ -83,45 +94,65 @@ class Multigrid(Preconditioner):
         self._block_size = block_size or imported.block_size_of(matrix)
         rows = as_csr(matrix)
         self._modes = None if near_null_space is None else as_modes(near_null_space, rows.shape[0])
+        if coordinates is not None:
+            self._coordinates = as_coordinates(coordinates, rows.shape[0])
         super().__init__(rows)
 
     def _build(self, operator: Form) -> Form:
         A, plan = as_csr(operator), self._plan
+        if A.shape[0] >= 2**31:
+            raise ValueError(f"amg takes fewer than 2³¹ unknowns, got {A.shape[0]:,}")
         if plan and plan.pattern and not plan.pattern.matches(A):
             plan = None
-        block_size = plan.block_size if plan else self._choose_block_size(A)
-        system, unit = _normalized(A, block_size)
-        single = self._single or A.dtype.char in "fF"
-        if self._method == "smoothed_aggregation":
-            modes = modes_for(system, self._modes)
-            if A.shape[0] > self._coarse_size:
-                system = upwinded(system, modes, finest=True)
-            aggregation = Aggregation(modes, self._strength, plan.parts if plan else [])
-            levels = build_levels(system, aggregation, self._coarse_size, single)
-            parts: list = aggregation.labels
+        if plan:
+            nested, nodes = False, plan.nodes
+            nodes = consecutive(A.shape[0], plan.block_size) if nodes is None else nodes
         else:
+            nested, nodes = self._find_nodes(A)
+        renumbered = not np.array_equal(nodes.ravel(), np.arange(A.shape[0]))
+        system, unit = _normalized(A, nodes, renumbered)
+        if self._method != "smoothed_aggregation":
             parts = plan.parts if plan else self._coarsen_with_pyamg(system)
-            levels = self._levels_from(parts, system, single)
+            levels, choices = self._levels_from(parts, system), Choices(parts, None, None)
+        elif plan:
+            modes = self._modes if plan.modes is None else plan.modes
+            choices = Choices(plan.parts, plan.linear, modes)
+            levels = Aggregated(system, nodes, self._strength, self._coarse_size).again(choices)
+        else:
+            builder = Aggregated(system, nodes, self._strength, self._coarse_size)
+            levels, choices = builder.afresh(Hints(self._modes, self._coordinates), nested)
+        if self._single or A.dtype.char in "fF":
+            levels = [level.in_single_precision() for level in levels]
 
         sweeps = default_sweeps(levels, system.hermitian)
         if self._sweeps:
             sweeps = [self._sweeps] * len(levels)
         visits = count_visits(levels, self._cycle)
-        self._plan = _Reusable(plan.pattern if plan else Pattern(A), block_size, parts)
-        self._zero_pivots = int(np.count_nonzero(system.diagonal == 0))
-        return Cycle(levels, sweeps, visits, unit, A.dtype, system.hermitian)
+        pattern = plan.pattern if plan else Pattern(A)
+        self._plan = _Reusable(pattern, nodes.shape[1], *choices, nodes if renumbered else None)
+        self._zero_pivots = int(np.count_nonzero(system.diagonal[nodes.ravel() >= 0] == 0))
+        order = nodes.ravel() if renumbered else None
+        return Cycle(levels, sweeps, visits, unit, A.dtype, system.hermitian, order)
 
-    def _choose_block_size(self, A: CSR) -> int:
+    def _find_nodes(self, A: CSR) -> tuple[bool, Array]:
+        """Whether the basis may have a high order, and the table of nodes."""
+        n, size, rows = A.shape[0], self._block_size, A._view()
         if self._method in ("classical", "air"):
-            return 1
-        if self._block_size is None:
-            largest = _LARGEST_BLOCK if self._modes is None else self._modes.shape[1]
-            return natural_block_size(A, min(largest, _LARGEST_BLOCK))
-        if A.shape[0] % self._block_size:
-            raise ValueError(
-                f"block_size={self._block_size} does not divide the {A.shape[0]} rows of A"
-            )
-        return self._block_size
+            return False, consecutive(n, 1)
+        if size and n % size:
+            raise ValueError(f"block_size={size} does not divide the {n} rows of A")
+        largest = _LARGEST_BLOCK if self._modes is None else self._modes.shape[1]
+        largest = min(largest, _LARGEST_BLOCK)
+        if self._method != "smoothed_aggregation" or n <= self._coarse_size:
+            return False, consecutive(n, size or natural_block_size(A, largest))
+        found = survey(rows, 1 if size else largest)
+        if size or found.size == 1:
+            found = Survey(size or natural_block_size(A, largest), 1, found.nested)
+        points = self._coordinates
+        nodes = find_nodes(rows, found, points if points is not None and len(points) == n else None)
+        if found.nested or found.size > 1:
+            nodes = neighbours_together(rows, nodes)
+        return found.nested, nodes
 
     def _coarsen_with_pyamg(self, system: System) -> list[imported.Transfer]:
         if system.A.shape[0] <= self._coarse_size:
@@ -131,11 +162,11 @@ class Multigrid(Preconditioner):
             self._method, system, modes, self._strength, self._coarse_size
         )
 
-    def _levels_from(self, transfers: list, system: System, single: bool) -> list[Level]:
+    def _levels_from(self, transfers: list, system: System) -> list[Level]:
         if system.A.dtype.kind != "c" and any(P.dtype.kind == "c" for P, _ in transfers):
             raise TypeError("this hierarchy is complex, so it needs a complex matrix")
         system.hermitian = system.hermitian and imported.are_adjoint(transfers)
-        return build_levels(system, imported.Prescribed(transfers), self._coarse_size, single)
+        return build_levels(system, imported.Prescribed(transfers), self._coarse_size)
 
     @property
     def levels(self) -> list[LevelSize]:
@@ -153,6 +184,8 @@ class Multigrid(Preconditioner):
         notes.append(f"complexity {self.complexity:.2f}")
         if self._plan and self._plan.block_size > 1:
             notes.append(f"blocks of {self._plan.block_size}")
+        if self._plan and self._plan.linear:
+            notes.append("high order")
         if self._single:
             notes.append("single precision")
         if self._zero_pivots:
@@ -171,20 +204,21 @@ class Multigrid(Preconditioner):
         return "\n".join(lines)
 
 
-def _normalized(A: CSR, block_size: int) -> tuple[System, float]:
+def _normalized(A: CSR, nodes: Array, renumbered: bool) -> tuple[System, float]:
     """The finest level in double precision, and the signed power of two it was divided by."""
-    if A.shape[0] >= 2**31:
-        raise ValueError(f"amg takes fewer than 2³¹ unknowns, got {A.shape[0]:,}")
-    rows = BlockRows.of(A._view(), block_size, block_size)
     parts = A.data.view(A.data.real.dtype)
     unit = unit_of(np.array([parts.min(initial=0), parts.max(initial=0)]))
-    data = rows.data.astype(np.promote_types(A.dtype, float), copy=False)
-    data = np.divide(data, unit, out=None if np.may_share_memory(data, A.data) else data)
+    if renumbered or nodes.shape[1] > 1:
+        rows = regrouped(A._view(), nodes, unit)
+    else:
+        rows = BlockRows.of(A._view())
+        rows = rows.with_data(np.divide(rows.data, unit, dtype=np.promote_types(A.dtype, float)))
     noise = 64 * np.finfo(float).eps + 2 * float(np.finfo(A.dtype).eps)
-    system = System(rows.with_data(data), is_hermitian(A), noise, None)
-    if 2 * np.count_nonzero(system.diagonal.real < 0) <= A.shape[0]:
+    system = System(rows, is_hermitian(A), noise, None)
+    if 2 * np.count_nonzero(system.diagonal.real < 0) <= nodes.size:
         return system, unit
-    return System(rows.with_data(np.negative(data, out=data)), system.hermitian, noise, None), -unit
+    np.negative(rows.data, out=rows.data)
+    return System(rows, system.hermitian, noise, None), -unit
 
 
 def amg(
@@ -192,6 +226,7 @@ def amg(
     *,
     method: str = "smoothed_aggregation",
     near_null_space: VectorLike | None = None,
+    coordinates: MatrixLike | None = None,
     block_size: int | None = None,
     strength: float | None = None,
     coarse_size: int = 200,
@@ -202,7 +237,8 @@ def amg(
     """Algebraic multigrid: iteration counts that hardly grow with the size of the problem.
 
     The first choice for large matrices from diffusion, elasticity and graphs, singular or not,
-    and for convection-diffusion. It does not suit saddle points or strongly indefinite matrices.
+    and for convection-diffusion, with finite elements of order 1 to 3 in any numbering. It does
+    not suit saddle points or strongly indefinite matrices.
     The result is Hermitian and definite if A is (except with "air"), so it serves `cg`. It
     holds about three times the memory of A, and the set-up needs about twice that.
 
@@ -218,10 +254,14 @@ def amg(
         root-node aggregation, and approximate ideal restriction for strong convection.
     near_null_space : array_like of shape (n,) or (n, k), optional
         Vectors that A nearly annihilates away from the boundary, such as the rigid-body modes
-        in elasticity. By default, a constant for each of the unknowns of a node.
+        in elasticity. By default, a constant for each of the unknowns of a node, and the errors
+        that a cycle built on those fails to reduce.
+    coordinates : array_like of shape (nodes, d) or (n, d), optional
+        The position of each node or of each unknown of a structure, in 2 or 3 dimensions. The
+        rigid-body modes are made from them, unless `near_null_space` is given.
     block_size : int, optional
         The number of consecutive unknowns at each node. By default it is that of a BSR matrix,
-        or is read from the pattern.
+        or the nodes are read from the pattern, in any numbering.
     strength : float, optional
         From 0 up to 1: a coupling below this share of a node's strongest is not coarsened along.
         For smoothed aggregation the default is 0.25, or 0.1 for blocks.
@@ -275,4 +315,4 @@ def amg(
     options = _Options(
         method, block_size, strength, coarse_size, cycle, sweeps, bool(single_precision)
     )
-    return Multigrid(A, near_null_space, options)
+    return Multigrid(A, near_null_space, coordinates, options)

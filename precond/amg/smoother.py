@@ -101,6 +101,13 @@ class Smoother:
         """The memory that it holds."""
         return self._inverses.nbytes + self._lagged.nbytes + sum(h.nbytes for h in self._halves)
 
+    def single_dtype(self) -> DTypeLike | None:
+        """The dtype of single precision, or None if a pivot is too large or small for that."""
+        sizes = abs(np.einsum("ijj->ij", self._inverses))
+        if not (sizes.min() > 2.0**-90 and sizes.max() < 2.0**90):
+            return None
+        return np.complex64 if self._inverses.dtype.kind == "c" else np.float32
+
     def astype(self, dtype: DTypeLike) -> Smoother:
         """The same smoother, stored in another precision."""
         other = copy.copy(self)

@@ -98,7 +98,9 @@ def test_elasticity(grid, clamped):
 
 def test_rotations_matter_in_a_beam():
     A, modes, _ = gallery.elasticity((150, 6))
-    assert iterations(A, amg(A, near_null_space=modes)) < 0.6 * iterations(A, amg(A))
+    without = iterations(A, amg(A, near_null_space=modes[:, :2]))
+    assert iterations(A, amg(A, near_null_space=modes)) < 0.6 * without
+    assert iterations(A, amg(A)) < 0.6 * without
 
 
 def test_more_modes_than_small_aggregates_can_hold():

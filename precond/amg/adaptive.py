@@ -1,0 +1,79 @@
+"""Near-null vectors that a cycle finds by failing on them (Brezina and others, 2004)."""
+
+import numpy as np
+
+from operators.kernels import vectors
+from operators.types import Array
+from precond.amg.cycle import Cycle
+from precond.amg.system import System
+
+# Chebyshev's iteration damps the eigenvalues of M·A from a bound up to 1: (steps, bound).
+_TRIAL = 4, 0.2
+_REST = 8, 0.1
+_WHOLE = 12, 0.1
+
+
+def _dot(x: Array, y: Array) -> complex:
+    return np.einsum("i,i", x.conj(), y)  # wakes no BLAS thread
+
+
+def _quotient(system: System, x: Array) -> float:
+    """The energy of x over its size, or 0 for no vector."""
+    size = _dot(x, system.sizes * x).real
+    return _dot(x, system.A @ x).real / size if size > 0 else 0.0
+
+
+def _coarsest_answer(cycle: Cycle, load: Array) -> Array:
+    """What the coarsest level alone makes of a load: a smooth vector, at any size."""
+    *upper, last = cycle.levels
+    x = load
+    for level in upper:
+        assert level.R is not None
+        x = level.R @ x
+    if last.inverse is not None:
+        x = np.einsum("ij,j->i", last.inverse, x)
+    for level in reversed(upper):
+        assert level.P is not None
+        x = level.P @ x
+    return x
+
+
+def _iterate(system: System, cycle: Cycle, x: Array, steps: int, bound: float) -> None:
+    """Chebyshev's iteration for A·x = 0, in place. Unlike CG, it spares the slow errors."""
+    r, z, step = (np.zeros_like(x) for _ in range(3))
+    centre, radius = (1 + bound) / 2, (1 - bound) / 2
+    rho = radius / centre
+    for k in range(steps):
+        system.A._apply(x, r)
+        cycle._apply(r, z)
+        last, rho = rho, 1 / (2 * centre / radius - rho) if k else rho
+        vectors.axpby(len(x), -2 * rho / radius if k else -1 / centre, z, rho * last, step)
+        vectors.axpby(len(x), 1.0, step, 1.0, x)
+
+
+def slow_errors(system: System, cycle: Cycle, count: int, softening: float) -> Array | None:
+    """Errors that the cycle hardly reduces, as columns, or None if it needs no help.
+
+    Each starts as the answer to a random load. If the coarse levels are too stiff, as they are
+    for bending without rotations, iterating makes that much softer. The cycle needs help if a
+    few steps leave less than the share `softening` of its energy, at equal size.
+    """
+    found: list[Array] = []
+    rng = np.random.default_rng(0)
+    with np.errstate(all="ignore"):  # an indefinite matrix may make the iteration diverge
+        for _ in range(count):
+            load = rng.standard_normal(len(system.roots)) * system.roots
+            x = _coarsest_answer(cycle, load.astype(system.A.dtype))
+            for other in found:
+                weighted = other * system.sizes
+                x -= _dot(weighted, x) / _dot(weighted, other) * other
+            if not found:
+                before = _quotient(system, x)
+                _iterate(system, cycle, x, *_TRIAL)
+                if not -system.noise < _quotient(system, x) < softening * before:
+                    return None
+            _iterate(system, cycle, x, *(_WHOLE if found else _REST))
+            if not 0 < (largest := abs(x).max()) < np.inf:
+                return None
+            found.append(x / largest)
+    return np.column_stack(found)

@@ -1,0 +1,177 @@
+"""Finds the unknowns of each node in any numbering, and regroups the matrix by node.
+
+A table of nodes has a row for each node and a column for each component. It holds the number of
+the unknown, or -1 where a boundary condition has removed that component.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse import csgraph
+
+from operators.types import Array
+from precond.amg.blocks import BlockRows, pointers
+from precond.amg.structure import kernels
+from precond.amg.structure.survey import Survey, drawn, misfit
+
+CHUNKS = 16  # of a kernel that clears a table as long as the matrix in each
+_CACHED = 100_000  # entries, below which the order of the nodes hardly matters
+NULL = 0.05  # the misfit below which a vector counts as nearly annihilated
+
+
+def consecutive(n: int, size: int) -> Array:
+    """The table for unknowns that are numbered node by node."""
+    return np.arange(n, dtype=np.int32).reshape(-1, size)
+
+
+def find_nodes(A: sp.csr_array, found: Survey, points: Array | None = None) -> Array:
+    """The table of nodes, in the order of their first unknowns.
+
+    `points` are the coordinates of each unknown, if known.
+    """
+    n, size = A.shape[0], found.size
+    if found.stride == 1:
+        return consecutive(n, size)
+    if found.stride:
+        return np.ascontiguousarray(consecutive(n, found.stride).T)
+    groups = None if points is None else _groups_at(points, size)
+    return nodes_of(A, _alike_groups(A, size) if groups is None else groups, size)
+
+
+def _groups_at(points: Array, size: int) -> Array | None:
+    """Unknowns at the same point, unless that makes groups too large to be nodes."""
+    order = np.lexsort(points.T)
+    groups = np.empty(len(points), np.intp)
+    groups[order] = np.cumsum(np.r_[False, np.diff(points[order], axis=0).any(axis=1)])
+    counts = np.bincount(groups)
+    return groups if counts.max() == size == np.median(counts) else None
+
+
+def _alike_groups(A: sp.csr_array, size: int) -> Array:
+    """Rows with equal patterns, where those too few for a node join the rows most like them."""
+    n, lengths = A.shape[0], np.diff(A.indptr)
+    codes = np.random.default_rng(0).integers(2**32, size=n).astype(float)  # so sums are exact
+    sums = sp.csr_array((np.ones(A.nnz), A.indices, A.indptr), shape=A.shape) @ codes
+    _, groups, counts = np.unique(
+        np.where(lengths > 1, sums, -1 - np.arange(n)), return_inverse=True, return_counts=True
+    )
+    chosen = np.flatnonzero((counts[groups] % size > 0) & (lengths > 1)).astype(np.int32)
+    if not chosen.size:
+        return groups
+    own = np.arange(len(chosen), dtype=np.int32)
+    place, best = np.full(n, -1, np.int32), np.empty((len(chosen), size - 1), np.int32)
+    place[chosen] = own
+    kernels.most_alike.chunked(
+        len(chosen), len(chosen) // CHUNKS + 64, (A.indptr, A.indices), chosen, place, best
+    )
+    first, second = np.repeat(groups[chosen], size - 1), groups[chosen[best]].ravel()
+    mutual = (best[best] == own[:, None, None]).any(axis=2).ravel()
+    mutual &= counts[first] % size + counts[second] % size <= size
+    links = sp.coo_array((mutual[mutual], (first[mutual], second[mutual])), (len(counts),) * 2)
+    return csgraph.connected_components(links, directed=False)[1][groups]
+
+
+def _ranks(keys: Array) -> Array:
+    """How many earlier places hold the same key."""
+    order = np.argsort(keys, kind="stable")
+    ranks = np.empty(len(keys), np.intp)
+    ranks[order] = np.arange(len(keys)) - pointers(np.bincount(keys))[keys[order]]
+    return ranks
+
+
+def nodes_of(A: sp.csr_array, groups: Array, size: int) -> Array:
+    """The table for unknowns in `groups`, each of which is one node or several at one place."""
+    n = A.shape[0]
+    groups = np.unique(groups, return_inverse=True)[1]
+    if misfit(A[drawn(n)], np.ones(n)) < NULL:
+        components = _components(A, groups, size)
+    else:
+        components = _ranks(groups) % size
+    copies = _ranks(groups * size + components)
+    _, first, node_of = np.unique(groups * n + copies, return_index=True, return_inverse=True)
+    nodes = np.full((len(first), size), -1, np.int32)
+    nodes[node_of, components] = np.arange(n)
+    return nodes[np.argsort(first)]
+
+
+def _components(A: sp.csr_array, groups: Array, size: int) -> Array:
+    """The component of each unknown, such that A nearly annihilates a constant in each."""
+    n, diagonal = A.shape[0], A.diagonal().real
+    sign = 1.0 if np.median(diagonal) > 0 else -1.0
+    data, diagonal = np.multiply(A.data.real, sign, dtype=float), abs(diagonal).astype(float)
+    counts, members = np.bincount(groups), np.argsort(groups, kind="stable")
+    starts = pointers(counts)
+    seeds = np.lexsort((members[starts[:-1]], counts != size))
+    weights = 1 / np.where(diagonal > 0, diagonal, np.inf)
+    pull, labels = np.zeros((n, size)), np.full(n, -1)
+    kernels.spread_components(
+        (A.indptr, A.indices, data), weights, (starts, members, groups), seeds, pull, labels
+    )
+    # With all its neighbours labelled, an unknown is pulled by its own component alone.
+    everyone = np.arange(n)
+    for _ in range(4):
+        pull[everyone, labels] += diagonal
+        wrong = (pull.max(axis=1) > 0.5 * diagonal) & (pull[everyone, labels] < 0.3 * diagonal)
+        if not wrong.any():
+            break
+        labels[wrong] = pull[wrong].argmax(axis=1)
+        pull = (A @ np.eye(size)[labels]).real * -sign
+    return labels
+
+
+def places_in(nodes: Array) -> Array:
+    """The position of each unknown in the flattened table."""
+    flat = nodes.ravel()
+    present = np.flatnonzero(flat >= 0)
+    places = np.empty(len(present), np.int32)
+    places[flat[present]] = present
+    return places
+
+
+def by_node(values: Array, nodes: Array) -> Array:
+    """Rows of `values` in the order of the table, with zeros for the removed components."""
+    arranged = values[nodes.ravel()]
+    arranged[nodes.ravel() < 0] = 0
+    return arranged
+
+
+def neighbours_together(A: sp.csr_array, nodes: Array) -> Array:
+    """The table, reordered if many neighbours are far apart: the smoother cuts it into chunks."""
+    if A.nnz < _CACHED:
+        return nodes
+    node_of = places_in(nodes) // nodes.shape[1]
+    rows = drawn(A.shape[0], 500)
+    some = A[rows]
+    distances = abs(node_of[some.indices] - np.repeat(node_of[rows], np.diff(some.indptr)))
+    if np.count_nonzero(distances > len(nodes) / 8) <= 0.1 * len(distances):
+        return nodes
+    graph = A
+    if nodes.shape[1] > 1:
+        leading = A[nodes.max(axis=1)]
+        graph = sp.csr_array(
+            (leading.data, node_of[leading.indices], leading.indptr), (len(nodes),) * 2
+        )
+    return nodes[csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True)]
+
+
+def regrouped(A: sp.csr_array, nodes: Array, unit: float) -> BlockRows:
+    """``A / unit`` in blocks and in double precision. A removed component is coupled to nothing."""
+    count, size = nodes.shape
+    places, grain = np.divmod(places_in(nodes), np.int32(size)), count // CHUNKS + 256
+    if size == 1 and A.diagonal().all():
+        counts = np.diff(A.indptr)[nodes[:, 0]]
+    else:
+        counts = np.empty(count, np.int32)
+        kernels.count_blocks.chunked(count, grain, (A.indptr, A.indices), nodes, places[0], counts)
+    indptr = pointers(counts)
+    indices = np.empty(indptr[-1], indptr.dtype)
+    data = np.zeros((indptr[-1], size, size), np.promote_types(A.dtype, float))
+    kernels.fill_blocks.chunked(
+        count,
+        grain,
+        (A.indptr, A.indices, A.data),
+        nodes,
+        places,
+        unit,
+        (indptr, indices, data.ravel()),
+    )
+    return BlockRows(indptr, indices, data, count)

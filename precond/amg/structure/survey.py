@@ -1,0 +1,110 @@
+"""What a sample of rows tells about a matrix, at next to no cost."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from operators.types import Array
+
+_LONG_ROWS = 24
+_DRAWN = 2000  # rows, among which the long ones are sought: a vertex may be 1 of 27 nodes
+_SHORTEST = 7.5  # entries in a mean row; finite differences and linear triangles have fewer
+_HUB = 20  # times the mean length; no finite element has such a row
+
+
+class Survey(NamedTuple):
+    """The unknowns at a node, the layout they follow if any, and whether rows lie within others.
+
+    `stride` is the distance between the unknowns of a node, or 0 if it varies.
+    """
+
+    size: int = 1
+    stride: int = 1
+    nested: bool = False
+
+
+def drawn(n: int, count: int = _DRAWN) -> Array:
+    """Some of ``range(n)``, the same each time."""
+    return np.unique(np.random.default_rng(0).integers(n, size=count))
+
+
+def misfit(rows: sp.csr_array, vector: Array) -> float:
+    """How far a typical one of these rows is from annihilating a vector, from 0 to 1."""
+    bound = abs(rows) @ abs(vector)
+    return (
+        float(np.quantile(abs(rows @ vector)[bound > 0] / bound[bound > 0], 0.3))
+        if bound.any()
+        else 1.0
+    )
+
+
+def _shared_columns(A: sp.csr_array, i: int) -> tuple[Array, Array, Array]:
+    """The rows near row i, their lengths, and how many columns each shares with it."""
+    columns = A.indices[A.indptr[i] : A.indptr[i + 1]]
+    starts, lengths = A.indptr[columns], A.indptr[columns + 1] - A.indptr[columns]
+    ends = np.cumsum(lengths)
+    entries = np.repeat(starts - ends + lengths, lengths) + np.arange(lengths.sum())
+    rows, shared = np.unique(A.indices[entries], return_counts=True)
+    lengths = A.indptr[rows + 1] - A.indptr[rows]
+    return rows, lengths, np.minimum(shared, lengths)
+
+
+def _ranked(A: sp.csr_array, i: int, count: int) -> tuple[Array, Array, int]:
+    """The rows most like row i, the share of columns in common, and how many lie within it."""
+    rows, lengths, shared = _shared_columns(A, i)
+    own = A.indptr[i + 1] - A.indptr[i]
+    likeness = shared / (own + lengths - shared)
+    best = np.argsort(-likeness, kind="stable")[:count]
+    within = np.count_nonzero((shared >= 0.7 * lengths) & (4 * lengths <= 3 * own) & (lengths > 2))
+    alike, shares = np.full(count, -1), np.full(count, 0.01)
+    alike[: len(best)], shares[: len(best)] = rows[best], np.maximum(likeness[best], 0.01)
+    return alike, shares, int(within)
+
+
+def survey(A: sp.csr_array, largest: int) -> Survey:
+    """Look at the longest rows, which belong to vertices if the basis has a high order.
+
+    The rows of a node are more like each other than like any other row, even when the assembler
+    has dropped zeros. Nodes have at most `largest` unknowns.
+    """
+    n = A.shape[0]
+    if A.nnz <= _SHORTEST * n:
+        return Survey()
+    rows = drawn(n)
+    lengths = A.indptr[rows + 1] - A.indptr[rows]
+    if lengths.max() > _HUB * A.nnz / n:
+        return Survey()
+    rows = rows[np.argsort(-lengths, kind="stable")[: min(_LONG_ROWS, len(rows) // 40 + 3)]]
+    alike, shares, within = map(
+        np.array, zip(*(_ranked(A, i, largest + 1) for i in rows), strict=True)
+    )
+    nested = bool(np.median(within) >= 4)
+    gaps = np.median(shares[:, 1:-1] / shares[:, 2:], axis=0)
+    if not gaps.size or gaps.max() < 1.1:
+        return Survey(nested=nested)
+    size = 2 + int(gaps.argmax())
+    nodes = np.sort(alike[:, :size])
+    others = np.where(nodes[:, 0] == rows, nodes[:, 1], nodes[:, 0])
+    closed = [
+        j >= 0 and set(_ranked(A, j, size)[0]) == set(node)
+        for j, node in zip(others, nodes, strict=True)
+    ]
+    if np.mean(closed) < 0.75 or np.median(shares[:, size - 1]) < 0.35:
+        return Survey(nested=nested)
+    nodes = nodes[closed]
+    if n % size == 0:
+        if (nodes == nodes[:, :1] // size * size + np.arange(size)).all() and _aligned(A, size):
+            return Survey(size, 1, nested)
+        if (np.diff(nodes) == n // size).all():
+            return Survey(size, n // size, nested)
+    return Survey(size, 0, nested)
+
+
+def _aligned(A: sp.csr_array, size: int) -> bool:
+    """Whether runs of equal rows start at multiples of `size`, as they do if no node lacks one."""
+    starts, lengths = A.indptr[:-1], np.diff(A.indptr)
+    marks = [lengths, *(A.indices.take(starts + lengths * k // 4, mode="clip") for k in range(4))]
+    same = np.logical_and.reduce([mark == np.roll(mark, -1) for mark in marks]).reshape(-1, size)
+    straddling = same[:, -1] & ~same[:, :-1].all(axis=1)
+    return bool(straddling.mean() < 0.001)
