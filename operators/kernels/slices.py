@@ -85,22 +85,23 @@ def _multiply(start: int, stop: int, packed: SlicedRows, x: Array, y: Array) -> 
     """y = A·x over whole windows, returning xᴴ·y if A is square."""
     places, first, bases, columns, values = packed
     total, ahead = 0.0, np.uintp(_AHEAD)
+    narrow = np.iinfo(columns.dtype).bits == 16  # else the loads of x need all the room to wait in
     one, two, three, four = np.uintp(1), np.uintp(2), np.uintp(3), np.uintp(4)
     for window in range(start, stop):
-        near, top = x[bases[window] :], np.uintp(window * _WINDOW)
+        base, top = np.uintp(bases[window]), np.uintp(window * _WINDOW)
         for s in span(window * _SLICES, (window + 1) * _SLICES):
             y0 = y1 = y2 = y3 = y.dtype.type(0)
             k, end = np.uintp(first[s]), np.uintp(first[s + one])
             slot = four * s
-            prefetch(columns, k + ahead)
-            prefetch(x, slot + ahead)
-            prefetch(y, slot + ahead)
+            if narrow:
+                prefetch(columns, k + ahead)
             while k < end:
-                prefetch(values, k + ahead)
-                y0 += values[k] * near[columns[k]]
-                y1 += values[k + one] * near[columns[k + one]]
-                y2 += values[k + two] * near[columns[k + two]]
-                y3 += values[k + three] * near[columns[k + three]]
+                if narrow:
+                    prefetch(values, k + ahead)
+                y0 += values[k] * x[base + columns[k]]
+                y1 += values[k + one] * x[base + columns[k + one]]
+                y2 += values[k + two] * x[base + columns[k + two]]
+                y3 += values[k + three] * x[base + columns[k + three]]
                 k += four
             y[top + places[slot]], y[top + places[slot + one]] = y0, y1
             y[top + places[slot + two]], y[top + places[slot + three]] = y2, y3
