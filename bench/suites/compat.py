@@ -87,28 +87,43 @@ def columns() -> None:
     compare("one block", together.seconds, "8 solves", apart.seconds, 1.5, steps)
 
 
+def _inclusions(side: int) -> sp.csr_array:
+    """Diffusion with nine islands that conduct 10⁴ times better: nine eigenvalues far below."""
+    inside = np.arange(side + 1) * 7 // (side + 1) % 2 == 1
+    difference = sp.eye_array(side + 1, side) - sp.eye_array(side + 1, side, k=-1)
+    edges = np.where(np.outer(inside, inside[1:] & inside[:-1]), 1e4, 1.0)
+    across, along = sp.kron(difference, sp.eye_array(side)), sp.kron(sp.eye_array(side), difference)
+    terms = (D.T @ sp.diags_array(c.ravel()) @ D for D, c in ((across, edges), (along, edges.T)))
+    return sp.csr_array(sum(terms))
+
+
 def recycling() -> None:
-    """Ten systems whose diagonal drifts, each with a new right-hand side."""
-    title = "Recycling over 10 systems, n = 10,000 (target: 30% fewer steps)"
-    table(title, "method", "M", "steps", "plain method", "its steps", "saved", "speed-up")
-    rng = np.random.default_rng(0)
-    drift, B = sp.diags_array(1e-4 * rng.random(10_000)), rng.standard_normal((10, 10_000))
-    symmetric, general = (
-        gallery.poisson((100, 100)),
-        gallery.convection_diffusion((100, 100), peclet=0.05),
-    )
-    for name, plain, A, M in [
-        ("deflated_cg", "cg", symmetric, None),
-        ("deflated_cg", "cg", symmetric, "ic"),
-        ("gcrodr", "gmres", general, None),
-        ("gcrodr", "gmres", general, "ilu"),
+    """Twenty systems whose diagonal drifts, each with a new right-hand side."""
+    title = "Recycling over 20 systems (target: 30% fewer steps)"
+    columns = "problem", "n", "method", "M", "steps", "plain method's", "speed-up"
+    table(title, *columns)
+    symmetric, islands = gallery.poisson((100, 100)), _inclusions(100)
+    solid = gallery.elasticity((40, 8, 8))[0]
+    general = gallery.convection_diffusion((100, 100), peclet=0.05)
+    for problem, name, plain, A, M in [
+        ("Poisson", "deflated_cg", "cg", symmetric, None),
+        ("Poisson", "deflated_cg", "cg", symmetric, "ic"),
+        ("inclusions", "deflated_cg", "cg", islands, "jacobi"),
+        ("inclusions", "deflated_cg", "cg", islands, "ic"),
+        ("elastic beam", "deflated_cg", "cg", solid, "jacobi"),
+        ("convection", "gcrodr", "gmres", general, None),
+        ("convection", "gcrodr", "gmres", general, "ilu"),
     ]:
-        systems = [(A + t * drift, b) for t, b in enumerate(B)]
-        recycled, alone = (
-            timed_ours(functools.partial(_steps, method, systems, M), 0) for method in (name, plain)
-        )
-        saved, speed = 1 - recycled.value / alone.value, alone.seconds / recycled.seconds
-        row(name, M or "none", recycled.value, plain, alone.value, f"{saved:.0%}", f"{speed:.2f}x")
+        rng, n = np.random.default_rng(0), A.shape[0]
+        drift = sp.diags_array(1e-5 * A.diagonal().min() * rng.random(n))
+        systems = [(A + t * drift, b) for t, b in enumerate(rng.standard_normal((20, n)))]
+        timings = []
+        for method in (name, plain):
+            _steps(method, systems[:2], M)  # loads the kernels
+            timings.append(timed(functools.partial(_steps, method, systems, M), 0.5))
+        recycled, alone = timings
+        speed = f"{alone.seconds / recycled.seconds:.2f}x"
+        row(problem, f"{n:,}", name, M or "none", recycled.value, alone.value, speed)
 
 
 def _steps(name: str, systems: list[Any], M: str | None) -> int:

@@ -10,7 +10,8 @@ from operators.types import Array, VectorLike
 
 Pair = tuple[Array, Array | None]
 
-_STRIP = 4096
+_STRIP = 1024
+_LEAST_FOR_TILES = 4096  # unknowns; a smaller problem would not repay compiling them
 
 
 class RecycledSpace:
@@ -18,7 +19,7 @@ class RecycledSpace:
 
     Pass the same one as `recycle` to `deflated_cg`, `gcrodr`, `gcrotmk` or `lgmres`, for a
     sequence of systems whose matrices change slowly or not at all. Each solve starts from the
-    subspace, and leaves a better one. One thread may use it at a time.
+    subspace, and leaves one as good or better. One thread may use it at a time.
 
     Parameters
     ----------
@@ -92,13 +93,18 @@ def _fitted(vector: Array, space: VectorSpace) -> Array:
 
 def inner_products(space: VectorSpace, V: Array, W: Array) -> Array:
     """The matrix of ``V[i]ᴴ·W[j]``."""
+    if space.size >= _LEAST_FOR_TILES and len(V) and len(W):
+        return space.project_block(V, W).T
     return np.array([space.project(V, len(V), w) for w in W]).reshape(len(W), len(V)).T
 
 
 @serial_blas
 def recombine(out: Array, *terms: tuple[Array, Array]) -> None:
     """Set ``out[j]`` to the sum of ``S[i, j]·V[i]`` over terms (V, S); V may overlap `out`."""
-    weights = [S.T.astype(out.dtype) for _, S in terms]
+    (V, S), *others = [(V, S.T.astype(out.dtype)) for V, S in terms]
     for first in range(0, out.shape[1], _STRIP):
         strip = slice(first, first + _STRIP)
-        out[:, strip] = sum(S @ V[:, strip] for S, (V, _) in zip(weights, terms, strict=True))
+        total = S @ V[:, strip]
+        for rows, weights in others:
+            total += weights @ rows[:, strip]
+        out[:, strip] = total

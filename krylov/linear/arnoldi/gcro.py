@@ -13,12 +13,18 @@ Renewal = Callable[[OuterSpace, Arnoldi, Array, Array], None]
 
 
 def gcro_cycle(
-    system: System, restart: int, k: int, recycle: RecycledSpace | None, renew: Renewal
+    system: System,
+    restart: int,
+    k: int,
+    recycle: RecycledSpace | None,
+    renew: Renewal,
+    invariant: bool = False,
 ) -> Cycle:
     """Minimize the residual over the outer space and a Krylov space orthogonal to it.
 
     Room that the outer space does not fill goes to inner steps. After them, `renew` is handed
     the outer space, the process, the correction that these steps made, and a vector to work in.
+    An outer space that is nearly `invariant` need only be read once for a block of steps.
     """
     space = system.space
     m, k = as_length(restart, "restart", space), min(as_count(k, "k"), space.size)
@@ -46,6 +52,6 @@ def gcro_cycle(
         if arnoldi.start(r, outer.count) <= system.goal:
             return Reason.CONVERGED
         system.pending, system.finish = add_solution, finish
-        return (yield from arnoldi.run(capacity - outer.count))
+        return (yield from arnoldi.run(capacity - outer.count, 0 if invariant else outer.count))
 
     return cycle

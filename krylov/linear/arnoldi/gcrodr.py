@@ -8,6 +8,7 @@ from krylov.linear.arnoldi.process import Arnoldi
 from krylov.linear.define import linear_solver
 from krylov.linear.recycling import RecycledSpace, inner_products, recombine
 from krylov.linear.system import Array, Cycle, System, unit_near
+from operators.runtime.threads import serial_blas
 
 
 def _dominant_subspace(N: Array, k: int) -> Array:
@@ -47,6 +48,7 @@ def gcrodr(
     True
     """
 
+    @serial_blas
     def renew(outer: OuterSpace, arnoldi: Arnoldi, *_: Array) -> None:
         # The search space S = [U, Z] has A·S = V·Q·R. A⁻¹ on the orthonormal V·Q is about N, whose
         # eigenvectors are the harmonic Ritz vectors.
@@ -66,4 +68,4 @@ def gcrodr(
             recombine(outer.C[: outer.count], (V, Q @ Y))
             outer.publish()
 
-    return gcro_cycle(system, restart, k, recycle, renew)
+    return gcro_cycle(system, restart, k, recycle, renew, invariant=True)

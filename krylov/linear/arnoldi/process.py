@@ -127,8 +127,11 @@ class Arnoldi:
         return residual
 
     def run(self, steps: int, fixed: int = 0) -> Steps:
-        """Take `steps` steps of GMRES. The first `fixed` rows are not of its Krylov sequence."""
-        end, fixed = self.size + steps, max(fixed, self.locked)
+        """Take `steps` steps of GMRES, with directions orthogonal to the first `fixed` rows.
+
+        Those must include any row whose product with A lies far outside the basis.
+        """
+        end = self.size + steps
         while (before := self.size) < end:
             if (width := self._block_width(end - before, fixed)) > 1:
                 yield from self._run_block(width, fixed)
@@ -142,7 +145,7 @@ class Arnoldi:
     def _block_width(self, room: int, fixed: int) -> int:
         """How many steps to take at once; one on a short basis, after trouble, or near the goal."""
         blocks, system = self._blocks, self._system
-        if not blocks or self.locked + self.size - fixed < 2:
+        if not blocks or self.size - max(fixed - self.locked, 0) < 2:
             return 1
         if system.setbacks or not blocks.pays(self._steps):
             return 1

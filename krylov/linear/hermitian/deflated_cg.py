@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from krylov.linear.define import linear_solver
-from krylov.linear.hermitian.ritz_window import RitzWindow
+from krylov.linear.hermitian.ritz_window import RitzWindow, Schedule
 from krylov.linear.recycling import RecycledSpace, as_recycled, inner_products, recombine
 from krylov.linear.system import Array, Cycle, Steps, System, unit_near
 from krylov.reason import Reason
@@ -15,15 +15,21 @@ from operators.core.checks import as_count
 class _Deflation:
     """Rows W and AW = A·W with ``factor·Wᴴ·A·W = I``, and the projections that they make."""
 
+    schedule = Schedule()
+
     def __init__(self, system: System, k: int) -> None:
         self._system, self._space = system, system.space
         self.W, self._AW = system.space.empty(k), system.space.empty(k)
         self.count, self.factor = 0, 0.0
 
-    def load(self, recycle: RecycledSpace, work: Array) -> Array:
-        """Take in what is sound of the recycled vectors, and return ``(AW)ᴴ·M·AW``."""
-        A, M, space, W, AW = self._system.A, self._system.M, self._space, self.W, self._AW
-        count = 0
+    def load(
+        self,
+        recycle: RecycledSpace,
+    ) -> None:
+        """Take in what is sound of the recycled vectors."""
+        A, space, W, AW = self._system.A, self._space, self.W, self._AW
+        keeper, count = recycle._keeper, 0
+        self.schedule = keeper.schedule if isinstance(keeper, _Deflation) else Schedule()
         for u, _ in recycle._newest(len(W), space):
             if 0 < (norm := space.norm(u)) < math.inf:
                 space.assign(1 / norm, u, W[count])
@@ -33,11 +39,16 @@ class _Deflation:
         self.count = S.shape[1]
         for rows in (W, AW):
             recombine(rows[: self.count], (rows[:count], S))
+
+    def projected(self, work: Array) -> Array:
+        """``(AW)ᴴ·M·AW``."""
+        M, space, AW = self._system.M, self._space, self._AW[: self.count]
+        if not M:
+            return inner_products(space, AW, AW)
         H = np.empty((self.count, self.count), space.scalar)
-        for j, image in enumerate(AW[: self.count]):
-            if M:
-                M(image, work)
-            H[:, j] = space.project(AW, self.count, work if M else image)
+        for j, image in enumerate(AW):
+            M(image, work)
+            H[:, j] = space.project(AW, self.count, work)
         return H
 
     def _orthonormalizer(self, F: Array) -> Array:
@@ -74,9 +85,10 @@ class _Deflation:
 def deflated_cg(system: System, *, k: int = 16, recycle: RecycledSpace | None = None) -> Cycle:
     """Solve one of a sequence of Hermitian definite systems, learning from those before.
 
-    It is `cg` with the k slowest eigenvectors of M·A taken out; each solve refines them for the
-    next. A step costs one product and about 3·k more passes over vectors, so it saves time where
-    A or M is costly. Memory: ``7·k + 15`` vectors.
+    It is `cg` with the k slowest eigenvectors of M·A taken out; solves refine them until they
+    settle, and now and then after that. A step reads 2·k more vectors, so it saves time where A or
+    M is costly or a few eigenvalues lie far below the rest, but not on a plain stencil.
+    Memory: ``7·k + 15`` vectors.
 
     Parameters
     ----------
@@ -100,15 +112,22 @@ def deflated_cg(system: System, *, k: int = 16, recycle: RecycledSpace | None = 
     deflation, window = _Deflation(system, k), RitzWindow(space, k)
     p, q = space.empty(), space.empty()
 
-    def finish(x: Array) -> None:
-        count = window.harvest(deflation.W)
-        store._keep([(w, None) for w in deflation.W[:count]], deflation)
-
     def cycle(x: Array, r: Array) -> Steps:
-        H = deflation.load(store, q)
-        window.start(deflation.W[: deflation.count], H)
-        system.finish = finish
-        square = corrected = deflation.correct(x, r)
+        def finish(x: Array) -> None:
+            rate = math.log(first / square) / steps if steps and 0 < square < first else 0.0
+            if refining:
+                deflation.schedule = deflation.schedule.after_refining(window.settled(H), rate)
+            elif steps:
+                deflation.schedule = deflation.schedule.after_resting(rate)
+            count = window.harvest(deflation.W) if refining else deflation.count
+            store._keep([(w, None) for w in deflation.W[:count]], deflation)
+
+        deflation.load(store)
+        if refining := not deflation.schedule.rest or deflation.count < k:
+            H = deflation.projected(q)
+            window.start(deflation.W[: deflation.count], H)
+        first = square = corrected = deflation.correct(x, r)
+        system.finish, steps = finish, 0
         if math.sqrt(square) <= system.goal:
             return Reason.CONVERGED
         z = q if M else r
@@ -125,19 +144,21 @@ def deflated_cg(system: System, *, k: int = 16, recycle: RecycledSpace | None = 
             square = space.advance(alpha, p, q, x, r)
             if square < 1e-6 * corrected:  # rounding has left parts along W that no step removes
                 square = corrected = deflation.correct(x, r)
+            steps += 1
             yield math.sqrt(square)
             previous, rho = rho, M.with_dot(r, z).real if M else square
             if rho / previous < 0:
                 break
             last_mu, mu = mu, deflation.overlaps(z)
-            # weight·A·p is `share` times the fall of r, and the residuals are M-orthogonal.
-            weight = 1 / math.sqrt(curvature * deflation.factor)
-            share = weight / alpha
-            couplings = share * np.append(last_mu - mu, -last_share * previous)
-            window.add(weight, p, share * share * (previous + rho), couplings)
+            if refining:
+                # weight·A·p is `share` times the fall of r, and the residuals are M-orthogonal.
+                weight = 1 / math.sqrt(curvature * deflation.factor)
+                share = weight / alpha
+                couplings = share * np.append(last_mu - mu, -last_share * previous)
+                window.add(weight, p, share * share * (previous + rho), couplings)
+                last_share = share
             space.axpby(1.0, z, rho / previous, p)
             deflation.conjugate(mu, p)
-            last_share = share
         return Reason.INDEFINITE_PRECONDITIONER
 
     return cycle

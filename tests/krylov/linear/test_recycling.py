@@ -29,6 +29,19 @@ def test_a_slowly_changing_sequence_takes_a_third_fewer_steps(name, plain, dtype
     assert recycled < 2 / 3 * alone
 
 
+def test_settled_vectors_rest_until_the_matrix_changes():
+    values, space, angles, steps = np.linspace(1, 100, 300), krylov.RecycledSpace(), [], []
+    values[:4] = 1e-4, 1e-3, 3e-3, 1e-2
+    for t in range(14):
+        matrix = sp.diags_array(values if t < 10 else values[::-1])
+        before = space.vectors if t else np.eye(300, 4, -100)
+        steps.append(krylov.deflated_cg(matrix, random(300, seed=t), k=4, recycle=space).iterations)
+        angles.append(scipy.linalg.subspace_angles(before, space.vectors).max())
+    assert sum(angle < 1e-13 for angle in angles[:10]) >= 4
+    assert steps[-1] <= 1.1 * steps[9] < 0.6 * steps[10]
+    assert scipy.linalg.subspace_angles(space.vectors, np.eye(300, 4, -296)).max() < 1e-3
+
+
 @pytest.mark.parametrize("name", ["deflated_cg", "gcrodr"])
 def test_the_space_nears_the_lowest_eigenvectors(name):
     matrix, space = (
