@@ -14,7 +14,6 @@ from operators.runtime.exports import export_lazily
 if TYPE_CHECKING:
     from krylov import compat
     from krylov.auto.inverse import inverse
-    from krylov.auto.route import Attempt
     from krylov.auto.solver import Solver, solve
     from krylov.eigen.core.result import EigenResult, EigenStep
     from krylov.eigen.processes.arnoldi import Arnoldi
@@ -42,7 +41,7 @@ if TYPE_CHECKING:
     from krylov.linear.monitor import Step
     from krylov.linear.public import *
     from krylov.linear.recycling import RecycledSpace
-    from krylov.linear.result import Result
+    from krylov.linear.result import Attempt, Result
     from krylov.reason import Reason
     from krylov.study.comparison import compare
     from krylov.study.run import Run

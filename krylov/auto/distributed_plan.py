@@ -9,7 +9,7 @@ from functools import partial
 import precond
 from krylov.auto.request import Request
 from krylov.auto.route import Route
-from krylov.auto.sparse_plan import definite_scaling
+from krylov.auto.sparse.plan import definite_scaling
 from krylov.auto.traits import Traits
 from operators.core.form import Form
 from operators.distributed.assembly import as_distributed_csr

@@ -9,10 +9,16 @@ import math
 
 import numpy as np
 
-from krylov.auto.record import SolveRecord
-from krylov.auto.refinement import ILL_CONDITIONED, ROUNDING, of_column, relayed, rounding_error
+from krylov.auto.running.record import SolveRecord
+from krylov.auto.running.refinement import (
+    ILL_CONDITIONED,
+    ROUNDING,
+    of_column,
+    relayed,
+    rounding_error,
+)
+from krylov.auto.running.verdict import every
 from krylov.auto.search import RouteSearch
-from krylov.auto.verdict import every
 from krylov.linear.problem import Controls
 from krylov.linear.result import PerColumn
 from krylov.linear.scaling import jitter

@@ -18,7 +18,7 @@ from krylov.auto.direct_routes import (
 from krylov.auto.distributed_plan import distributed_routes
 from krylov.auto.request import Request
 from krylov.auto.route import Route
-from krylov.auto.sparse_plan import SparsePlan
+from krylov.auto.sparse.plan import SparsePlan
 from krylov.auto.traits import Traits
 from krylov.linear.builders import builder_name
 from krylov.linear.problem import Preconditioning, as_preconditioners

@@ -32,39 +32,3 @@ class Route:
     approximate: bool = False  # factors of a nearby matrix, not of A
     dense: bool = False  # works on a dense copy of an operator that has no entries
     options: Mapping[str, object] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Attempt:
-    """One route that `solve` or `Solver` tried.
-
-    Attributes
-    ----------
-    route : str
-        Such as "cg + amg" or "cholesky".
-    why : str
-        What in the matrix, or in the attempts before, suggested it.
-    outcome : str
-        "converged", or what went wrong.
-    iterations : int
-        A direct solve counts as one.
-    setup_seconds, solve_seconds : float
-        The first is zero where an earlier set-up was used again.
-
-    Examples
-    --------
-    >>> import krylov
-    >>> print(krylov.solve([[2, 1], [1, 2]], [3, 3]).attempts[0])
-    cholesky (dense, Hermitian, with a positive diagonal): converged after 1 step
-    """
-
-    route: str
-    why: str
-    outcome: str
-    iterations: int
-    setup_seconds: float
-    solve_seconds: float
-
-    def __str__(self) -> str:
-        steps = f" after {self.iterations} step{'s' * (self.iterations != 1)}"
-        return f"{self.route} ({self.why}): {self.outcome}{steps if self.iterations else ''}"

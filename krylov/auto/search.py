@@ -10,16 +10,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from krylov.auto.null_space import NullSpace
 from krylov.auto.plan import AUTOMATIC, FACTORIZATIONS, plan
-from krylov.auto.record import SolveRecord
-from krylov.auto.refinement import ROUNDING, SINGULAR, Ending, RouteRun
 from krylov.auto.request import Request
-from krylov.auto.route import Attempt, Route
-from krylov.auto.stage import Stage
+from krylov.auto.route import Route
+from krylov.auto.running.null_space import NullSpace
+from krylov.auto.running.record import SolveRecord
+from krylov.auto.running.refinement import ROUNDING, SINGULAR, Ending, RouteRun
+from krylov.auto.running.stage import Stage
+from krylov.auto.running.verdict import Verdict, every
 from krylov.auto.traits import Traits
-from krylov.auto.verdict import Verdict, every
 from krylov.linear.problem import Controls
+from krylov.linear.result import Attempt
 from krylov.linear.scaling import RowScaling
 from krylov.reason import Reason
 from operators.core.checks import for_kernels

@@ -8,8 +8,8 @@ import numpy as np
 from krylov.auto.error_control import PRECISION, UNKNOWN_ERROR, ErrorControl
 from krylov.auto.options import require_options
 from krylov.auto.plan import AUTOMATIC, FACTORIZATIONS
-from krylov.auto.refinement import ILL_CONDITIONED, ROUNDING, SINGULAR
 from krylov.auto.request import Request
+from krylov.auto.running.refinement import ILL_CONDITIONED, ROUNDING, SINGULAR
 from krylov.auto.search import NO_SOLUTION, RouteSearch
 from krylov.linear.advice import warn_if_failed
 from krylov.linear.catalog import METHODS

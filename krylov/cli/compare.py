@@ -12,6 +12,7 @@ from pathlib import Path
 
 import krylov
 from krylov.cli import files, options
+from krylov.figures import require_matplotlib
 from krylov.linear.problem import PRECONDITIONERS
 from krylov.study import plots
 from krylov.study.comparison import compare
@@ -103,7 +104,7 @@ def _check(arguments: argparse.Namespace) -> None:
     files.check_outputs(outputs, [*arguments.matrices, *vectors, arguments.load])
     files.check_picture_format(arguments.plot)
     if arguments.report is not None:
-        plots.require_matplotlib()
+        require_matplotlib()
 
 
 def _study(arguments: argparse.Namespace, unread: list[str]) -> Study:

@@ -14,7 +14,8 @@ import numpy as np
 import scipy.sparse as sp
 
 import krylov
-from krylov.study.plots import rendered, require_matplotlib
+from krylov.figures import require_matplotlib
+from krylov.study.plots import rendered
 from operators.files.atomic import atomic_write
 from operators.files.faults import NotInFileError
 

@@ -8,8 +8,8 @@ import argparse
 
 import krylov
 from krylov.cli import files
+from krylov.figures import new_figure
 from krylov.study.facts import facts, sketch
-from krylov.study.plots import new_figure
 from krylov.study.text import printable
 
 EXAMPLES = """

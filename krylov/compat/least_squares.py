@@ -8,7 +8,7 @@ import numpy as np
 from krylov.compat.conventions import as_matrix, as_vector
 from krylov.linear.catalog import METHODS
 from krylov.linear.driver import Driver
-from krylov.linear.least_squares.solve import LeastSquaresSolve
+from krylov.linear.least_squares_solve import LeastSquaresSolve
 from krylov.linear.problem import Controls, as_right_hand_side
 from krylov.linear.solve import Point
 from krylov.linear.system import Array, System

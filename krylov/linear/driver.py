@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from krylov.linear.least_squares.solve import Damped, LeastSquaresSolve
+from krylov.linear.least_squares_solve import Damped, LeastSquaresSolve
 from krylov.linear.lockstep import WIDTH, run_together
 from krylov.linear.problem import Controls
 from krylov.linear.result import Result, side_by_side

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from krylov.linear.problem import Controls
 from krylov.progress import ProgressBar
 from operators.core.space import VectorSpace
 from operators.runtime.ranks import consult, on_any_rank
@@ -63,7 +62,8 @@ class Monitor:
 
     def __init__(
         self,
-        controls: Controls,
+        callback: Callable[[Step], object] | None,
+        progress: bool,
         label: str,
         column: int | None,
         start: float,
@@ -72,8 +72,8 @@ class Monitor:
     ) -> None:
         self.history, self._column = [start], column
         label = label if column is None else f"{label}, column {column}"
-        self._callback = controls.callback
-        shown = controls.progress and space.rank == 0
+        self._callback = callback
+        shown = progress and space.rank == 0
         self._bar = ProgressBar(label, start, target) if shown else None
         # Unless a callback is known to give all MPI ranks one answer, they vote after each step.
         partial = self._callback is not None and not getattr(self._callback, "unanimous", False)

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias, cast
+from typing import TypeAlias, cast
 
 import numpy as np
 
 import precond
 from krylov.linear.builders import builder_name
+from krylov.linear.monitor import Step
 from operators.core.checks import as_count, as_tolerance, as_vectors, require_choice
 from operators.core.form import Form
 from operators.distributed.local import spread_like
@@ -15,10 +16,7 @@ from operators.forms.convert import as_operator
 from operators.runtime.ranks import Together, on_any_rank
 from operators.types import Array, PreconditionerLike, VectorLike
 
-if TYPE_CHECKING:
-    from krylov.linear.monitor import Step
-
-Callback: TypeAlias = Callable[["Step"], object]
+Callback: TypeAlias = Callable[[Step], object]
 _Pair: TypeAlias = tuple[PreconditionerLike | None, PreconditionerLike | None]
 Preconditioning: TypeAlias = PreconditionerLike | _Pair | None
 

@@ -14,10 +14,44 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from krylov.auto.route import Attempt
-
 PerColumn: TypeAlias = float | np.ndarray
 """A figure for one right-hand side, or an array with one for each column."""
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """One route that `solve` or `Solver` tried.
+
+    Attributes
+    ----------
+    route : str
+        Such as "cg + amg" or "cholesky".
+    why : str
+        What in the matrix, or in the attempts before, suggested it.
+    outcome : str
+        "converged", or what went wrong.
+    iterations : int
+        A direct solve counts as one.
+    setup_seconds, solve_seconds : float
+        The first is zero where an earlier set-up was used again.
+
+    Examples
+    --------
+    >>> import krylov
+    >>> print(krylov.solve([[2, 1], [1, 2]], [3, 3]).attempts[0])
+    cholesky (dense, Hermitian, with a positive diagonal): converged after 1 step
+    """
+
+    route: str
+    why: str
+    outcome: str
+    iterations: int
+    setup_seconds: float
+    solve_seconds: float
+
+    def __str__(self) -> str:
+        steps = f" after {self.iterations} step{'s' * (self.iterations != 1)}"
+        return f"{self.route} ({self.why}): {self.outcome}{steps if self.iterations else ''}"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -94,7 +128,7 @@ class Result:
 
         Returns the figure. It needs the extra ``plot``.
         """
-        from krylov.study.plots import history
+        from krylov.figures import history
 
         relative = self.history / (self.rhs_norm + (self.rhs_norm == 0))
         title = f"{self.reason} after {self.iterations:,} iterations"

@@ -58,8 +58,9 @@ class Solve:
         if not from_zero:
             x[:] = x0
         self.best = self.current = self._evaluate(x, from_zero)
+        watchers = controls.callback, controls.progress
         self.monitor = Monitor(
-            controls, system.method.name, column, self.best.norm, self.target, system.space
+            *watchers, system.method.name, column, self.best.norm, self.target, system.space
         )
         self.reason = self._verdict() if math.isfinite(self.best.norm) else Reason.NON_FINITE
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 import decomp
-from krylov.auto.cost import Costs
+from krylov.auto.sparse.cost import Costs
 from krylov.auto.traits import Traits
 from operators.errors import TooLargeError
 from operators.forms.csr import CSR

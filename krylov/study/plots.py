@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import importlib
 import io
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from krylov.figures import RESIDUAL, finish_panel, new_figure
 from krylov.study.ranking import MEASURES, standings
 from krylov.study.run import ProblemSummary, Run
 from operators.core.checks import as_count, require_choice
@@ -25,27 +25,8 @@ Item = TypeVar("Item")
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#888888")
 _MARKERS, _DASHES = "osD^vP*X", ("-", "--", ":", "-.")
 _AXIS_NAMES = {"iterations": "iterations", "matvecs": "products with A"}
-_RESIDUAL = "residual ‖b − Ax‖ / ‖b‖"
 _LONGEST_LABEL = 40
 TOP = 8  # curves in a plot that nobody can adjust
-
-
-def require_matplotlib() -> None:
-    """Raise an ImportError that names the extra, if matplotlib is missing."""
-    try:
-        importlib.import_module("matplotlib.figure")
-    except ImportError as error:
-        raise ImportError("plots need matplotlib: pip install 'krylov-solvers[plot]'") from error
-
-
-def new_figure(width: float, height: float, pyplot: bool) -> Figure:
-    """A figure that pyplot can show, or one that is only to be saved and needs no display."""
-    require_matplotlib()
-    if pyplot:
-        make = importlib.import_module("matplotlib.pyplot").figure
-    else:
-        make = importlib.import_module("matplotlib.figure").Figure
-    return make(figsize=(width, height), layout="constrained")
 
 
 def rendered(figure: Figure, kind: str) -> bytes:
@@ -71,7 +52,7 @@ def convergence(
     for measure in measures:
         require_choice(measure, MEASURES, "against")
     shown = _first([run for run in runs if run.trace.residual.size], top)
-    quantities = {"residual": _RESIDUAL}
+    quantities = {"residual": RESIDUAL}
     if any(np.isfinite(run.trace.error).any() for run in shown):
         quantities["error"] = "error ‖x − x*‖ / ‖x*‖"
     height = max(0.9 + 2.7 * len(quantities), 0.8 + 0.22 * len(shown))
@@ -113,7 +94,7 @@ def _draw_runs(panel: Axes, runs: Sequence[Run], measure: str, quantity: str) ->
     panel.set_xlabel(_AXIS_NAMES.get(measure, f"time with set-up ({'s' if unit == 1 else 'ms'})"))
     if reach:
         panel.set_xlim(-0.03 * unit * reach, 1.05 * unit * reach)
-    _finish(panel, whole_numbers=measure != "time")
+    finish_panel(panel, whole_numbers=measure != "time")
     return lines
 
 
@@ -140,21 +121,6 @@ def profiles(ratios: dict[str, np.ndarray], measure: str, top: int | None, pyplo
     return figure
 
 
-def history(relative: np.ndarray, method: str, title: str, axes: Axes | None) -> Figure:
-    """The relative residuals of one solve, with a curve for each right-hand side."""
-    panel = new_figure(6, 4, pyplot=True).subplots() if axes is None else axes
-    lines = panel.plot(np.maximum(relative, 1e-17), marker="o", markevery=[len(relative) - 1])
-    for j, line in enumerate(lines):
-        line.set_label(method + f", column {j}" * (relative.ndim == 2))
-    panel.set(xlabel="iterations", ylabel=_RESIDUAL)
-    if axes is None:
-        panel.set_title(title, fontsize=10)
-    _finish(panel, whole_numbers=True)
-    if 0 < len(lines) <= 10:
-        panel.legend(frameon=False)
-    return cast("Figure", panel.figure)
-
-
 def _first(items: list[Item], top: int | None) -> list[Item]:
     return items if top is None else items[: as_count(top, "top", least=1)]
 
@@ -163,14 +129,6 @@ def _style(j: int) -> dict[str, Any]:
     lap, place = divmod(j, len(_COLOURS))
     look = {"color": _COLOURS[place], "marker": _MARKERS[place], "linestyle": _DASHES[lap % 4]}
     return look | {"linewidth": 1.4, "markersize": 5, "zorder": 3 - j / 1000}
-
-
-def _finish(panel: Axes, whole_numbers: bool) -> None:
-    from matplotlib.ticker import MaxNLocator
-
-    panel.set_yscale("log")
-    panel.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole_numbers))
-    panel.grid(alpha=0.3)
 
 
 def _shortened(text: str) -> str:

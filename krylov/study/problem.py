@@ -7,8 +7,8 @@ import numpy as np
 import scipy.linalg
 
 import krylov
+from krylov.auto.running.verdict import Answer, Verdict
 from krylov.auto.traits import Traits
-from krylov.auto.verdict import Answer, Verdict
 from krylov.linear.problem import Controls
 from krylov.linear.scaling import RowScaling, scaled_residual_limit
 from krylov.study.run import ProblemSummary

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krylov.auto.null_space import NullSpace
-from krylov.auto.record import SolveRecord
-from krylov.auto.stage import Stage
-from krylov.auto.stall import StallDetector
-from krylov.auto.verdict import Answer, Flags, Verdict, every
+from krylov.auto.running.null_space import NullSpace
+from krylov.auto.running.record import SolveRecord
+from krylov.auto.running.stage import Stage
+from krylov.auto.running.stall import StallDetector
+from krylov.auto.running.verdict import Answer, Flags, Verdict, every
 from krylov.linear.monitor import Step
 from krylov.linear.problem import Callback, Controls
 from krylov.linear.result import PerColumn, Result

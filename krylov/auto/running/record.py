@@ -5,9 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from krylov.auto.route import Attempt
-from krylov.auto.verdict import Answer, Flags, Verdict, every
-from krylov.linear.result import PerColumn, Result
+from krylov.auto.running.verdict import Answer, Flags, Verdict, every
+from krylov.linear.result import Attempt, PerColumn, Result
 from krylov.reason import Reason
 from operators.types import Array
 

@@ -7,10 +7,10 @@ import numpy as np
 
 import decomp
 import precond
-from krylov.auto.cost import Costs
 from krylov.auto.direct_routes import factorizations, singular_routes
 from krylov.auto.request import Request
 from krylov.auto.route import Builder, Route
+from krylov.auto.sparse.cost import Costs
 from krylov.auto.traits import Traits, nearly_triangular
 from operators.core.form import Form
 from operators.errors import TooLargeError

@@ -1,0 +1,1 @@
+"""Runs one route on one system, and judges its answer."""
