@@ -10,12 +10,23 @@ from krylov.eigen.core.rows import apply_rows, new_rows, rotate
 from krylov.eigen.core.schur import Order, Schur, hessenberg_rotation, ordered_schur
 from krylov.eigen.processes.process import Process
 from krylov.eigen.processes.qr_steps import shifted_qr
+from krylov.linear.arnoldi import s_step
 from operators.core.checks import as_count, require_square
 from operators.core.form import Form
 from operators.core.space import space_for
+from operators.forms.band import Band
+from operators.forms.compressed import CompressedRows
 from operators.forms.convert import as_operator
 from operators.runtime.ranks import Together
 from operators.types import Array, MatrixLike, VectorLike
+
+_MOST_GROWTH = 32.0  # of rounding errors in H, which no later step corrects
+
+
+def _is_stored_sparse(A: Form) -> bool:
+    """Whether products are known to be exact, and cheap beside an orthogonalization."""
+    inner = getattr(A, "_inner", None)
+    return isinstance(A, CompressedRows | Band) if inner is None else _is_stored_sparse(inner)
 
 
 class Arnoldi(Process):
@@ -50,6 +61,7 @@ class Arnoldi(Process):
     """
 
     _hermitian = False
+    _record = (1.0, 0, 0)  # of steps in blocks: the growth of errors, products wasted, all steps
 
     def __init__(
         self,
@@ -82,6 +94,45 @@ class Arnoldi(Process):
         self._A, self._locked = A, 0
         self._cut(0)
         self._begin_at(start)
+
+    def extend(self, steps: int = 1) -> Self:
+        """Take `steps` more steps, or as many as the dimension allows; returns this object.
+
+        Where the space is invariant, a zero enters `matrix` and a random vector carries on. On a
+        large sparse matrix, many steps in one call are faster than one at a time.
+        """
+        size, geometry = min(self.size + as_count(steps, "steps"), self._dimension), self._geometry
+        plain = geometry.weight is None and not (self._hermitian or self._dwarfed)
+        large = self._dimension >= s_step.LEAST_SIZE and size - self.size > s_step.NARROW
+        if not (plain and large and _is_stored_sparse(self._A)):
+            return super().extend(steps)
+        if size > self._H.shape[1]:
+            self._reserve(min(max(size, 3 * self.size // 2), self._dimension))
+        blocks = s_step.SStep(geometry.space, geometry.slack, _MOST_GROWTH)
+        growth, blocks.wasted, earlier = self._record
+        first = self.size
+        blocks.forget(first, growth)
+        super().extend()  # after a restart, this product has large parts along all the others
+        while (before := self.size) < size:
+            if size - before > 1 and blocks.pays(earlier + before - first):
+                self._take_block(blocks, min(size - before, blocks.width))
+            if self.size == before:
+                super().extend()
+        self._record = blocks.growth(), blocks.wasted, earlier + size - first
+        return self
+
+    @np.errstate(all="ignore")  # the single step that follows reports what is not finite
+    def _take_block(self, blocks: s_step.SStep, width: int) -> None:
+        count, H = self.size + 1, self._H
+        V = self._V[: count + width]
+        # The products of locked vectors are known only to the tolerance.
+        directions, images = blocks.extend(
+            V, count, lambda j: self._A._apply(V[j], V[j + 1]), self._locked
+        )
+        for j, (t, image) in enumerate(zip(directions, images, strict=True), self.size):
+            H[: j + 2, j] = (image[: j + 2] - s_step.product(H[: j + 2, :j], t[:j])) / t[j].real
+            self._note_norm(H[j + 1, j].real)
+            self.size += 1
 
     def _step(self, j: int) -> None:
         self._A._apply(self._V[j], self._V[j + 1])

@@ -87,17 +87,22 @@ class SStep:
 
     def __init__(self, space: VectorSpace, tolerance: float, limit: float) -> None:
         self._space, self._tolerance, self._limit = space, tolerance, limit
-        self._wasted = 0
+        self.wasted = 0  # products, in blocks that were cut short
         self.width = NARROW  # the most steps that the next block should take
         self.forget()
 
-    def forget(self) -> None:
-        """Begin a new basis."""
-        self._inverse: Array = np.zeros((0, 0), self._space.scalar)
+    def forget(self, rows: int = 0, growth: float = 1.0) -> None:
+        """Begin anew, after `rows` vectors whose products have errors grown by `growth`."""
+        self._inverse: Array = (growth - 1) * np.eye(rows, dtype=self._space.scalar)
+
+    def growth(self) -> float:
+        """The most by which errors have grown."""
+        squares = abs(self._inverse + np.eye(len(self._inverse))) ** 2
+        return math.sqrt(squares.sum(axis=1).max(initial=1))
 
     def pays(self, steps: int) -> bool:
         """Whether few products were lost to blocks cut short, for so many `steps` in all."""
-        return self._wasted * _STEPS_PER_WASTED_PRODUCT <= steps
+        return self.wasted * _STEPS_PER_WASTED_PRODUCT <= steps
 
     def orthonormalize(self, V: Array, count: int) -> Array:
         """Orthonormalize the rows after the first `count`, up to one that is nearly dependent.
@@ -135,7 +140,7 @@ class SStep:
         while made < width:
             apply(count - 1 + made)
             if not self._make_direction(V, count + made, fixed, steps[made]):
-                self._wasted += 1
+                self.wasted += 1
                 break
             made += 1
         S = self.orthonormalize(V[: count + made], count) if made else steps[:0]
@@ -145,7 +150,7 @@ class SStep:
             inverse[:known, :known] = self._inverse
             kept = 1 + _invert(S, inverse, self._limit)
             self._inverse = inverse[: count + kept, : count + kept]
-        self._wasted += made - kept
+        self.wasted += made - kept
         # A block twice as wide would let errors grow by about the square.
         growth = 1 + abs(self._inverse[count:]).max(initial=0)
         self.width = (

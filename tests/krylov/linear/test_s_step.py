@@ -138,3 +138,26 @@ def test_neither_threads_nor_scale_change_a_bit():
         x = krylov.lgmres(A, b, maxiter=100).x
     with thread_limit(3):
         assert np.array_equal(krylov.lgmres(A * 2.0**300, b, maxiter=100).x * 2.0**300, x)
+
+
+@pytest.mark.parametrize("A", [FLOW, gallery.convection_diffusion((40, 40), peclet=3) * (1 + 1j)])
+def test_the_arnoldi_factorization_holds_through_many_restarts(kept, A):
+    process = krylov.Arnoldi(A, RHS).extend(24)
+    assert sum(kept) > 12
+    expected = singly(lambda: krylov.Arnoldi(A, RHS).extend(24))
+    assert abs(process.matrix - expected.matrix).max() < 1e-11
+    for _ in range(40):
+        process.shrink(10, shifts=np.linspace(0, 6, 14)).extend(14)
+    V, H = process.basis, process.matrix
+    error = A @ V - V @ H - np.outer(process.residual, np.eye(24)[-1])
+    assert np.linalg.norm(error, axis=0).max() < 1e-13 * np.linalg.norm(H, 2)
+    assert abs(V.conj().T @ V - np.eye(24)).max() < 1e-13
+    assert not np.tril(H, -2).any()
+
+
+def test_eigs_finds_a_repeated_value_of_a_triangular_matrix(kept):
+    values = np.r_[np.linspace(0, 1, 296), 1.1, 1.2, 1.2, 1.3]
+    A = sp.diags_array([values, 0.01 * (np.arange(299) < 296)], offsets=[0, 1], format="csr")
+    found = krylov.eigs(A, 4).values
+    assert sum(kept) > 20
+    assert np.sort(found.real) == pytest.approx(values[-4:], abs=1e-8)
