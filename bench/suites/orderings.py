@@ -116,7 +116,7 @@ def reading() -> None:
         mine = ours(partial(krylov.read_matrix, path))
         theirs = timed(lambda: scipy.io.mmread(path).tocsr())
     work, notes = "read_matrix, 10⁶ entries", "SciPy checks no spelling"
-    compare(work, mine.seconds, "SciPy mmread", theirs.seconds, None, notes)
+    compare(work, mine.seconds, "SciPy mmread", theirs.seconds, 0.8, notes)
 
 
 def quality_on_real_matrices() -> None:

@@ -73,6 +73,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the convergence curves, or for several matrices the performance profiles, "
         "as .png, .svg or .pdf",
     )
+    files.add_table_options(parser, rhs=True)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -115,8 +116,8 @@ def _study(arguments: argparse.Namespace, unread: list[str]) -> Study:
     for path in paths:
         name = Path(path).name if short else path
         try:
-            matrix = krylov.read_matrix(path)
-            rhs = files.read_right_hand_side(matrix, path, arguments.rhs)
+            matrix = files.read_matrix(path, arguments)
+            rhs = files.read_right_hand_side(matrix, path, arguments)
         except (OSError, ValueError, MemoryError) as error:
             unread.append(path)
             if len(unread) == len(paths):

@@ -52,6 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_stopping(parser)
     parser.add_argument("-o", "--output", metavar="FILE", help="write the eigenvalues")
     parser.add_argument("--vectors", metavar="FILE", help="write the eigenvectors, as columns")
+    files.add_table_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -59,8 +60,12 @@ def run(arguments: argparse.Namespace) -> None:
     files.check_outputs(outputs, [arguments.matrix, arguments.mass])
     for path in outputs:
         files.check_vector_format(path)
-    A = krylov.as_operator(krylov.read_matrix(arguments.matrix))
-    M = None if arguments.mass is None else krylov.as_operator(krylov.read_matrix(arguments.mass))
+    A = krylov.as_operator(files.read_matrix(arguments.matrix, arguments))
+    M = (
+        None
+        if arguments.mass is None
+        else krylov.as_operator(files.read_matrix(arguments.mass, arguments))
+    )
     n, traits = require_square(A.shape, "an eigenproblem"), Traits(A)
     solver, which = _solver_for(traits, M, arguments.which, arguments.sigma)
     with failing_afterwards():

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import argparse
 import contextlib
 import errno
 import os
+import re
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,12 +19,13 @@ import krylov
 from krylov.figures import require_matplotlib
 from krylov.study.plots import rendered
 from operators.files.atomic import atomic_write
-from operators.files.faults import NotInFileError
+from operators.files.faults import BadFileError, NotInFileError
+from operators.files.table_layout import Layout
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MATRIX_HELP = "a Matrix Market, Harwell-Boeing, .npz, .npy or .mat file, compressed or not"
+MATRIX_HELP = "a Matrix Market, Harwell-Boeing, .npz, .npy, .mat, PETSc or CSV file"
 _PICTURES = (".png", ".svg", ".pdf")
 
 
@@ -64,13 +67,53 @@ def check_vector_format(path: str | None) -> None:
                 raise ValueError(str(error).replace(str(trial), path)) from None
 
 
+def add_table_options(parser: argparse.ArgumentParser, rhs: bool = False) -> None:
+    """Add the options that settle what a CSV or text table means."""
+    group = parser.add_argument_group("CSV and text tables (needed only if an error asks)")
+    group.add_argument("--layout", choices=get_args(Layout), help="what the matrix's table holds")
+    group.add_argument("--base", type=int, choices=(0, 1), help="from where triplets count")
+    group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ','")
+    for prefix, whose in [("", "the matrix's"), ("b-", "the right-hand side's")][: 1 + rhs]:
+        for option, what in (
+            ("header", "line names the columns"),
+            ("index", "column labels the rows"),
+        ):
+            group.add_argument(
+                f"--{prefix}{option}",
+                action=argparse.BooleanOptionalAction,
+                help=f"{whose} first {what}",
+            )
+
+
+@contextlib.contextmanager
+def _naming_flags(prefix: str = "") -> Iterator[None]:
+    """Turn the keywords that a reader's error suggests into this program's options."""
+    try:
+        yield
+    except BadFileError as error:
+        text = re.sub(r"\b(header|index)=True", rf"--{prefix}\1", str(error))
+        text = re.sub(r"\b(header|index)=False", rf"--no-{prefix}\1", text)
+        error.args = (re.sub(r"\b(layout|base|decimal)=", r"--\1 ", text),)
+        raise
+
+
+def read_matrix(path: str, arguments: argparse.Namespace) -> sp.csr_array | np.ndarray:
+    """The matrix in a file, with the options for tables."""
+    names = ("layout", "base", "header", "index", "decimal")
+    with _naming_flags():
+        return krylov.read_matrix(path, **{name: getattr(arguments, name) for name in names})
+
+
 def read_right_hand_side(
-    A: sp.sparray | np.ndarray, matrix: str, rhs: str | None
+    A: sp.sparray | np.ndarray, matrix: str, arguments: argparse.Namespace
 ) -> np.ndarray | None:
-    """The vectors in the file `rhs`, or else those stored with the matrix, if there are any."""
-    b = None
+    """The vectors in the file of --rhs, or else those stored with the matrix, if there are any."""
+    b, rhs = None, arguments.rhs
     if rhs is not None:
-        b = krylov.read_vector(rhs)
+        with _naming_flags("b-"):
+            b = krylov.read_vector(
+                rhs, header=arguments.b_header, index=arguments.b_index, decimal=arguments.decimal
+            )
     elif Path(matrix).expanduser().is_file():  # a pipe cannot be read twice
         with contextlib.suppress(NotInFileError):
             b = krylov.read_vector(matrix, name="b")

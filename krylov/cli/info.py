@@ -20,12 +20,13 @@ EXAMPLES = """
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("matrix", metavar="MATRIX", help=files.MATRIX_HELP)
     parser.add_argument("--plot", metavar="FILE", help="write a spy plot, as .png, .svg or .pdf")
+    files.add_table_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     files.check_outputs([arguments.plot], [arguments.matrix])
     files.check_picture_format(arguments.plot)
-    A = krylov.as_operator(krylov.read_matrix(arguments.matrix))
+    A = krylov.as_operator(files.read_matrix(arguments.matrix, arguments))
     if arguments.plot is not None:
         panel = new_figure(4.8, 5.3, pyplot=False).subplots()
         files.write_picture(arguments.plot, krylov.reorder.spy(A, axes=panel))

@@ -59,6 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", metavar="FILE", help="write x, as .txt, .csv, .mtx, .npy, .npz or .mat"
     )
+    files.add_table_options(parser, rhs=True)
 
 
 def _settle(arguments: argparse.Namespace) -> None:
@@ -83,8 +84,8 @@ def run(arguments: argparse.Namespace) -> None:
     restart = {} if arguments.restart is None else {"restart": arguments.restart}
     files.check_outputs([arguments.output], [arguments.matrix, arguments.rhs])
     files.check_vector_format(arguments.output)
-    A = krylov.as_operator(krylov.read_matrix(arguments.matrix))
-    b = files.read_right_hand_side(A, arguments.matrix, arguments.rhs)
+    A = krylov.as_operator(files.read_matrix(arguments.matrix, arguments))
+    b = files.read_right_hand_side(A, arguments.matrix, arguments)
     origin = arguments.rhs or "stored with the matrix"
     if b is None:
         b, origin = made_up_system(A)[0], f"{MADE_UP}, since none was given"

@@ -45,7 +45,14 @@ def assemble(
             _require_one_of_each_pair(rows, columns, shape[0], symmetry, line_of)
         data = np.concatenate([data, mirrored[off]])
         rows, columns = np.concatenate([rows, columns[off]]), np.concatenate([columns, rows[off]])
-    A = sp.csr_array((data, (rows, columns)), shape=shape)
+    if (rows[1:] >= rows[:-1]).all() and len(rows) < 2**31:  # already in rows, so no sorting
+        starts = np.zeros(shape[0] + 1, columns.dtype)
+        ends = np.append(np.flatnonzero(rows[1:] != rows[:-1]) + 1, len(rows))[: len(rows)]
+        starts[rows[ends - 1] + 1] = ends
+        A = sp.csr_array((data, columns, np.maximum.accumulate(starts)), shape=shape)
+        A.sum_duplicates()
+    else:
+        A = sp.csr_array((data, (rows, columns)), shape=shape)
     if values is None:
         A.data[:] = 1
     return A

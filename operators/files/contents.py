@@ -10,13 +10,13 @@ from functools import partial
 from pathlib import PurePosixPath
 from typing import IO, cast
 
-from operators.files.faults import BadFileError, blaming, within
+from operators.files.faults import BadFileError, BeyondLimitsError, blaming, within
 from operators.files.harwell_boeing import is_harwell_boeing, read_harwell_boeing
 from operators.files.matlab import is_matlab, is_old_matlab, read_matlab, read_old_matlab
 from operators.files.matrix_market import is_matrix_market, read_matrix_market
 from operators.files.numpy_files import read_npy, sparse_from_arrays
-from operators.files.plain_text import read_plain_text
-from operators.files.source import as_text, decompressed, read_all, require_room
+from operators.files.petsc import is_petsc, read_petsc
+from operators.files.source import HEAD, Source, as_text, require_room
 from operators.files.stored import StoredArray
 
 Contents = dict[str, Callable[[], StoredArray]]
@@ -25,26 +25,43 @@ Contents = dict[str, Callable[[], StoredArray]]
 _MEMBER = re.compile(r"(?i)([^.].*?)\.(mtx|mm|rb|hb|[rcpi][suhzr][ae]|npy)(\.gz|\.bz2|\.xz)?$")
 
 
-def list_contents(content: bytes, plain_text: bool) -> Contents:
-    """The arrays in a file or an archive; `plain_text` admits numbers without a header."""
-    content = decompressed(content)
-    if content[257:263] in (b"ustar\0", b"ustar "):
-        return _name_members(_tar_members(content))
-    if content.startswith((b"PK\3\4", b"PK\5\6")):
-        members = _zip_members(content)
+def list_contents(source: Source, read_table: Callable[[bytes], StoredArray]) -> Contents:
+    """The arrays in a file or an archive; `read_table` gets a text that has no known header."""
+    source = source.decompressed()
+    if source.head[257:263] in (b"ustar\0", b"ustar "):
+        return _name_members(_tar_members(source))
+    if source.head.startswith((b"PK\3\4", b"PK\5\6")):
+        members = _zip_members(source.read_all())
         if {"format.npy", "shape.npy", "data.npy"} <= members.keys():
             arrays = {path[:-4]: _read_member(path, data) for path, data in members.items()}
             return {"": partial(sparse_from_arrays, arrays)}
         return _name_members(members)
-    arrays = _read_file(content, plain_text)
-    return {name: partial(arrays.get, name) for name in arrays}
+    found = _read_file(_read_within_limits(source))
+    if isinstance(found, bytes):
+        return {"": partial(read_table, found)}
+    return {name: partial(found.__getitem__, name) for name in found}
 
 
-def _read_file(content: bytes, plain_text: bool) -> dict[str, StoredArray]:
+def _read_within_limits(source: Source) -> bytes:
+    """The content, unless its first bytes already claim more than the limits allow."""
+    if len(source.head) == HEAD:
+        try:
+            _read_file(source.head if b"\0" in source.head else source.head.rpartition(b"\n")[0])
+        except BeyondLimitsError:
+            raise
+        except BadFileError:  # of course it is truncated
+            pass
+    return source.read_all()
+
+
+def _read_file(content: bytes) -> dict[str, StoredArray] | bytes:
+    """The arrays by name, or else the text of what can only be a table."""
     if content.startswith(b"\x93NUMPY"):
         return {"": read_npy(content)}
     if is_matlab(content):
         return read_matlab(content)
+    if is_petsc(content):
+        return read_petsc(content)
     if is_old_matlab(content):
         return read_old_matlab(content)
     if re.match(rb"\x80[\2-\5]", content):
@@ -54,14 +71,18 @@ def _read_file(content: bytes, plain_text: bool) -> dict[str, StoredArray]:
         return {"": read_matrix_market(text)}
     if is_harwell_boeing(text):
         return read_harwell_boeing(text)
-    if not text.strip():
+    if not text or text.isspace():
         raise BadFileError("the file is empty")
-    if plain_text and b"\0" not in text[:512]:
-        return {"": read_plain_text(text)}
-    raise BadFileError(
+    if b"\0" in text[:512] or re.match(rb"(?i)\s*%.*matrix +(coordinate|array) ", text[:512]):
+        raise _unknown_format()
+    return text
+
+
+def _unknown_format() -> BadFileError:
+    return BadFileError(
         "the format is unknown, or the header is truncated: expected a banner such as "
-        "'%%MatrixMarket matrix coordinate real general', a Harwell-Boeing header, or a .npy, "
-        ".npz, .mat or .tar.gz file",
+        "'%%MatrixMarket matrix coordinate real general', a Harwell-Boeing header, a table of "
+        "numbers, or a .npy, .npz, .mat, PETSc or .tar.gz file",
         1,
     )
 
@@ -70,24 +91,34 @@ def _is_wanted(path: str) -> bool:
     return _MEMBER.fullmatch(PurePosixPath(path).name) is not None
 
 
-def _tar_members(content: bytes) -> dict[str, bytes]:
-    members, total = {}, 0
-    with blaming("tar archive"), tarfile.open(fileobj=io.BytesIO(content), mode="r:") as archive:
+def _member(path: str, stream: IO[bytes], archive: str) -> bytes:
+    with within(repr(path)):
+        return _read_within_limits(Source(stream, archive).decompressed())
+
+
+def _tar_members(source: Source) -> dict[str, bytes]:
+    members, total, kind = {}, 0, "tar archive"
+    with blaming(kind), tarfile.open(fileobj=cast(IO[bytes], source), mode="r|") as archive:
         for member in archive:
             if member.isfile() and _is_wanted(member.name):
-                require_room(total := total + member.size)
-                members[member.name] = read_all(cast(IO[bytes], archive.extractfile(member)))
+                require_room(total + member.size)
+                stream = cast(IO[bytes], archive.extractfile(member))
+                members[member.name] = _member(member.name, stream, kind)
+                total += len(members[member.name])
+    while source.read(1 << 20):  # the checksum of a compressed archive comes last
+        pass
     return members
 
 
 def _zip_members(content: bytes) -> dict[str, bytes]:
-    members = {}
-    with blaming("zip archive"), zipfile.ZipFile(io.BytesIO(content)) as archive:
+    members, total, kind = {}, 0, "zip archive"
+    with blaming(kind), zipfile.ZipFile(io.BytesIO(content)) as archive:
         wanted = [member for member in archive.infolist() if _is_wanted(member.filename)]
         require_room(sum(member.file_size for member in wanted))
         for member in wanted:
             with archive.open(member) as stream:
-                members[member.filename] = read_all(stream)
+                members[member.filename] = _member(member.filename, stream, kind)
+            require_room(total := total + len(members[member.filename]))
     return members
 
 
@@ -110,7 +141,8 @@ def _name_members(members: dict[str, bytes]) -> Contents:
 
 def _read_member(path: str, content: bytes) -> StoredArray:
     with within(repr(path)):
-        arrays = _read_file(decompressed(content), plain_text=False)
+        if isinstance(arrays := _read_file(content), bytes):
+            raise _unknown_format()
         if not arrays:
             raise BadFileError("the file holds no numbers")
         return next(iter(arrays.values()))

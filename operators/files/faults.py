@@ -21,6 +21,10 @@ class NotInFileError(BadFileError):
     """A sound file does not hold what was asked for."""
 
 
+class BeyondLimitsError(BadFileError):
+    """A header claims sizes that no real matrix has."""
+
+
 @contextlib.contextmanager
 def within(place: str) -> Iterator[None]:
     """Put the name of a file, or of a part of one, before the message of an error."""
@@ -49,7 +53,8 @@ def require_within_limits(rows: int, columns: int, entries: int, line: int | Non
         if size < 0:
             raise BadFileError(f"the header claims a negative number of {what}, {size}", line)
         if size > limit:
-            raise BadFileError(f"the header claims {size:,} {what}; the limit is {limit:,}", line)
+            cause = f"the header claims {size:,} {what}; the limit is {limit:,}"
+            raise BeyondLimitsError(cause, line)
     # Entries take room in the file as well, but empty rows take none.
     require_memory(16 * rows, f"a matrix of {rows:,} rows", "check the sizes in the header")
 

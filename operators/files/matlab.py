@@ -1,4 +1,4 @@
-"""The numeric arrays in MATLAB's .mat files, up to version 7.
+"""The numeric arrays in MATLAB's .mat files.
 
 SciPy's reader for version 5 and later trusts the type codes and sizes in a file, and a damaged
 one crashes it. This reader never looks beyond the bytes that are there.
@@ -15,6 +15,7 @@ import scipy.io
 import scipy.sparse as sp
 
 from operators.files.faults import BadFileError, blaming, require_within_limits, within
+from operators.files.matlab_hdf5 import read_matlab_hdf5
 from operators.files.source import require_room
 from operators.files.stored import StoredArray
 
@@ -64,20 +65,26 @@ def read_old_matlab(content: bytes) -> dict[str, StoredArray]:
 def read_matlab(content: bytes) -> dict[str, StoredArray]:
     """The numeric variables, with those inside a struct named like ``Problem.A``."""
     if 2 in content[124:126]:
-        raise BadFileError("MATLAB's version 7.3 (HDF5) is not supported; save with -v7")
+        return read_matlab_hdf5(content)
     endian = "<" if content[126:128] == b"IM" else ">"
     variables: dict[str, StoredArray] = {}
     with blaming(".mat file"):
         for code, body in _elements(memoryview(content)[128:], endian):
             if code == _COMPRESSED:
-                code, body = next(_elements(_inflate(body), endian))
+                code, body = next(_elements(_inflate(body, endian), endian))
             if code != _MATRIX:
                 raise BadFileError(f"the file is damaged: a variable has the type code {code}")
             variables.update(_read_variable(body, endian, None))
     return variables
 
 
-def _inflate(body: memoryview) -> memoryview:
+def _inflate(body: memoryview, endian: str) -> memoryview:
+    # A variable starts with its size in bytes, its flags and its shape.
+    head = zlib.decompressobj().decompress(body[: 1 << 16], 40)
+    if len(head) == 40:
+        _, size, *_, rows, columns = struct.unpack(endian + "8I2i", head)
+        require_within_limits(max(rows, 0), max(columns, 0), 0)
+        require_room(size)
     inflater, content = zlib.decompressobj(), bytearray()
     for k in range(0, len(body), 1 << 16):
         content += inflater.decompress(body[k : k + (1 << 16)])

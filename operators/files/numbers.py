@@ -1,21 +1,20 @@
-"""Numbers in text, read strictly and traced to their lines.
+"""Numbers in text, read strictly, rounded correctly and traced to their lines.
 
-SciPy's Matrix Market reader converts digits fast and rounds correctly, but it stops at the
-first character that it does not know (1.5D+02 is 1.5, and 1,5 is 1), skips surplus numbers,
-and crashes on a NUL or on anything after the last number. So it sees only what `scan` wrote.
+SciPy's Matrix Market reader would stop at the first character that it does not know (1.5D+02 is
+1.5, and 1,5 is 1), skip surplus numbers, and crash on a NUL.
 """
 
-import io
 import re
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.io
 
+from operators.files import scanner
 from operators.files.faults import BadFileError, quoted
-from operators.files.scanner import EXPONENT, scan
+from operators.files.scanner import DEFERRED, EXPONENT, Pieces
 
-_HEADER = b"%%%%MatrixMarket matrix array real general\n%20d 1\n"
+_PIECE = 1 << 18
+_PARTS = re.compile(rb"([+-]?[\d.]+)[deDE]?([+-]?\d+)?")
 
 
 @dataclass
@@ -41,11 +40,11 @@ class Numbers:
     def indices(self, what: str, limit: int, first: int = 0, step: int = 1) -> np.ndarray:
         """``values[first::step]`` counted from 0, given that they run from 1 to `limit`."""
         values = self.values[first::step]
-        inside = (values >= 1) & (values <= limit)
-        self.require(inside, f"{what} {{}} is outside the range 1 to {limit}", first, step)
-        indices: np.ndarray = values.astype(np.int32 if limit < 2**31 else np.int64)
-        self.require(indices == values, f"{what} {{}} is not a whole number", first, step)
-        indices -= 1
+        indices = np.empty(len(values), np.int32 if limit < 2**31 else np.int64)
+        if scanner.to_indices(len(values), self.values, (first, step, limit), indices):
+            inside = (values >= 1) & (values <= limit)
+            self.require(inside, f"{what} {{}} is outside the range 1 to {limit}", first, step)
+            self.require(indices + 1 == values, f"{what} {{}} is not a whole number", first, step)
         return indices
 
     def require_width(self, width: int, expected: str) -> None:
@@ -58,8 +57,8 @@ class Numbers:
 
     def require_whole_ending(self, text: bytes, step: int) -> None:
         """Refuse a last number that ends the file without the exponent that all above have."""
-        exponents = self.spellings[::-step] & EXPONENT
-        if len(exponents) > 3 and text[-1:].strip() and exponents[1:].all() and not exponents[0]:
+        exponents = self.spellings[::-step] & EXPONENT if text[-1:].strip() else np.empty(0)
+        if len(exponents) > 3 and exponents[1:].all() and not exponents[0]:
             raise BadFileError(
                 "the file seems truncated within its last number; if not, end it with a new line",
                 self.line_of(len(self.values) - 1),
@@ -71,26 +70,44 @@ def read_numbers(text: bytes, start: int = 0, lines: np.ndarray | None = None) -
 
     `lines` gives the number in the file of each line, if `text` is not the file itself.
     """
-    body = np.frombuffer(text, np.uint8)[start:]
-    first, size = text.count(b"\n", 0, start) + 1, text.count(b"\n", start) + 1
-    numbering = range(first, first + size) if lines is None else lines
-    counts, spellings = np.zeros(size, np.int64), np.empty(len(body) // 2 + 1, np.uint8)
-    begin = len(_HEADER % 0)
-    out = np.empty(begin + len(body) + len(body) // 4 + 4, np.uint8)  # "1e1 " gains a sign
-    end, fault = scan(body, out, begin, counts, spellings)
-    if fault >= 0:
-        word = text[start + fault : start + fault + 80].split()[0]
-        at_end = start + fault + len(word) == len(text)
-        line = numbering[text.count(b"\n", start, start + fault)]
-        raise BadFileError(_complaint(word, at_end), line)
-    total = int(counts.sum())
-    out[:begin] = np.frombuffer(_HEADER % total, np.uint8)
-    stream = io.BytesIO(out[:end].tobytes())
-    del out
-    values = scipy.io.mmread(stream).ravel() if total else np.empty(0)
-    numbers = Numbers(values, spellings[:total], counts, numbering)
-    numbers.require(np.isfinite(values), "a number is too large for double precision")
+    ended = text if text[-1:].isspace() else text + b" "
+    body, starts = np.frombuffer(ended, np.uint8), [start]
+    while starts[-1] < len(ended):
+        starts.append(ended.find(b"\n", starts[-1] + _PIECE) + 1 or len(ended))
+    size = len(starts) - 1
+    pieces = Pieces(np.array(starts, np.int64), *np.zeros((4, size + 1), np.int64))
+    scanner.count.chunked(size, 1, body, pieces)
+    for totals in (pieces.lines, pieces.places):
+        np.cumsum(totals, out=totals)
+    values, spellings = np.empty(pieces.places[-1]), np.empty(pieces.places[-1], np.uint8)
+    counts, first = np.zeros(pieces.lines[-1] + 1, np.int32), text.count(b"\n", 0, start) + 1
+    numbering = range(first, first + len(counts)) if lines is None else lines
+    scanner.scan.chunked(
+        size, 1, body, pieces, scanner.powers_of_ten(), (values, spellings, counts)
+    )
+    for fault in pieces.faults[:-1][pieces.faults[:-1] >= 0][:1]:
+        word = text[fault : fault + 80].split()[0]
+        line = numbering[text.count(b"\n", start, fault)]
+        raise BadFileError(_complaint(word, int(fault) + len(word) == len(text)), line)
+    if pieces.found.sum() < len(values):  # the words of comments were counted too
+        used = [slice(at, at + n) for at, n in zip(pieces.places, pieces.found, strict=True)]
+        values, spellings = (
+            np.concatenate([a[part] for part in used]) for a in (values, spellings)
+        )
+    numbers = Numbers(values, spellings, counts, numbering)
+    if spellings.max(initial=0) >= DEFERRED:
+        deferred = np.flatnonzero(spellings >= DEFERRED)
+        values[deferred] = [_value_at(text, int(offset)) for offset in values[deferred]]
+        spellings[deferred] -= DEFERRED
+        numbers.require(np.isfinite(values), "a number is too large for double precision")
     return numbers
+
+
+def _value_at(text: bytes, offset: int) -> float:
+    """A number that is extreme in size, or all but halfway between two floats."""
+    parts = _PARTS.match(text, offset)
+    assert parts is not None
+    return float(parts[1] + b"e" + (parts[2] or b"0"))
 
 
 def _complaint(word: bytes, at_end: bool) -> str:

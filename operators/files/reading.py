@@ -7,30 +7,48 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 
-from operators.core.checks import as_numbers, require_finite
+from operators.core.checks import as_numbers, require_choice, require_finite
 from operators.files.contents import Contents, list_contents
 from operators.files.faults import BadFileError, NotInFileError, within
-from operators.files.source import read_all
+from operators.files.source import Source
 from operators.files.stored import StoredArray
+from operators.files.table import read_table
+from operators.files.table_layout import Layout, as_columns, as_matrix
 from operators.forms.convert import as_csr
 from operators.runtime.memory import require_memory
 
 
 def read_matrix(
-    path: str | os.PathLike[str], *, name: str | None = None
+    path: str | os.PathLike[str],
+    *,
+    name: str | None = None,
+    layout: Layout | None = None,
+    base: int | None = None,
+    header: bool | None = None,
+    index: bool | None = None,
+    decimal: str | None = None,
 ) -> sp.csr_array | np.ndarray:
     """Read a matrix from a file, whose format is found from its content.
 
-    The formats are Matrix Market, Harwell-Boeing, Rutherford-Boeing, .npz, .npy and MATLAB's
-    .mat, plain or compressed by gzip, bzip2 or xz, and tar or zip archives such as those of the
-    SuiteSparse collection. Nothing is unpickled, or unpacked to disk. Memory: 4 to 8 times
-    the uncompressed file.
+    The formats are Matrix Market, Harwell-Boeing, Rutherford-Boeing, .npz, .npy, MATLAB's .mat,
+    PETSc's binary format, and CSV or text tables; plain or compressed by gzip, bzip2 or xz; and
+    tar or zip archives such as those of the SuiteSparse collection. Nothing is unpickled, or
+    unpacked to disk. Memory: 3 to 8 times the uncompressed file.
 
     Parameters
     ----------
     path : str or path
     name : str, optional
         Which array to read from a file with several. By default "A", or else the only matrix.
+    layout : {"dense", "triplets", "symmetric"}, optional
+        What a table holds: the rows of the matrix, lines of ``i j value``, or such lines for one
+        triangle. This and the next four are needed only where an error asks for them.
+    base : {0, 1}, optional
+        From where triplets count the rows and columns.
+    header, index : bool, optional
+        Whether a table's first line names the columns, and its first column labels the rows.
+    decimal : {".", ","}, optional
+        The decimal mark.
 
     Returns
     -------
@@ -56,19 +74,31 @@ def read_matrix(
     array([[0. , 0.5],
            [0.5, 0. ]])
     """
+    require_choice(layout, (None, "dense", "triplets", "symmetric"), "layout")
+    require_choice(base, (None, 0, 1), "base")
+    require_choice(decimal, (None, ".", ","), "decimal")
     with within(str(path)):
-        contents = _open(path, plain_text=False)
+        contents = _open(
+            path, lambda text: as_matrix(read_table(text, header, decimal), layout, base, index)
+        )
         _, A = _choose(contents, name, "A", "matrix", _is_matrix)
         if A.ndim != 2:
             raise NotInFileError(f"the array has shape {A.shape}, so it is not a matrix")
         return _checked(A)
 
 
-def read_vector(path: str | os.PathLike[str], *, name: str | None = None) -> np.ndarray:
-    """Read a vector from plain text, or from any file that `read_matrix` takes.
+def read_vector(
+    path: str | os.PathLike[str],
+    *,
+    name: str | None = None,
+    header: bool | None = None,
+    index: bool | None = None,
+    decimal: str | None = None,
+) -> np.ndarray:
+    """Read a vector from any file that `read_matrix` takes, or from PETSc's ASCII output.
 
     From a Harwell-Boeing file or a SuiteSparse archive, this reads the right-hand side that is
-    stored with the matrix. Memory: 4 to 8 times the uncompressed file.
+    stored with the matrix. Memory: 3 to 8 times the uncompressed file.
 
     Parameters
     ----------
@@ -76,6 +106,8 @@ def read_vector(path: str | os.PathLike[str], *, name: str | None = None) -> np.
     name : str, optional
         Which array to read from a file with several. By default "b", or else the only vector.
         A stored solution is "x", and a Harwell-Boeing file's starting guess is "x0".
+    header, index, decimal
+        As for `read_matrix`. The index column that pandas and R write is left out by itself.
 
     Returns
     -------
@@ -97,8 +129,9 @@ def read_vector(path: str | os.PathLike[str], *, name: str | None = None) -> np.
     ...     krylov.read_vector(path)
     array([ 1.5, -2. ])
     """
+    require_choice(decimal, (None, ".", ","), "decimal")
     with within(str(path)):
-        contents = _open(path, plain_text=True)
+        contents = _open(path, lambda text: as_columns(read_table(text, header, decimal), index))
         chosen, x = _choose(contents, name, "b", "vector", _is_vector)
         if x.ndim > 2:
             raise NotInFileError(f"the array has shape {x.shape}, so it is not a vector")
@@ -112,9 +145,9 @@ def read_vector(path: str | os.PathLike[str], *, name: str | None = None) -> np.
         return x.reshape(-1) if x.ndim == 0 or 1 in x.shape else x
 
 
-def _open(path: str | os.PathLike[str], plain_text: bool) -> Contents:
+def _open(path: str | os.PathLike[str], table_reader: Callable[[bytes], StoredArray]) -> Contents:
     with Path(path).expanduser().open("rb") as stream:
-        return list_contents(read_all(stream), plain_text)
+        return list_contents(Source(stream), table_reader)
 
 
 def _is_matrix(array: StoredArray) -> bool:

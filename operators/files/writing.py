@@ -18,7 +18,6 @@ from operators.core.checks import as_numbers, require_finite
 from operators.files.atomic import atomic_write
 from operators.files.harwell_boeing import write_rutherford_boeing
 from operators.files.matrix_market import write_matrix_market
-from operators.files.plain_text import write_plain_text
 from operators.files.stored import StoredArray
 from operators.forms.convert import as_csr, as_operator
 from operators.forms.full import Full
@@ -81,9 +80,9 @@ def write_vector(path: str | os.PathLike[str], x: VectorLike) -> None:
         raise ValueError(f"x must be a vector or a block of columns, got shape {x.shape}")
     require_finite(x, "x")
     writers: dict[str, Writer] = {
-        ".txt": write_plain_text,
-        ".dat": write_plain_text,
-        ".csv": partial(write_plain_text, separator=", "),
+        ".txt": _write_table,
+        ".dat": _write_table,
+        ".csv": partial(_write_table, separator=", "),
     }
     _write(path, x, writers | _common_writers("b"))
 
@@ -127,3 +126,10 @@ def _write(path: str | os.PathLike[str], array: StoredArray, writers: dict[str, 
     writer(content, array)
     with atomic_write(path) as stream:
         stream.write(compress(content.getbuffer()) if compress else content.getbuffer())
+
+
+def _write_table(stream: IO[bytes], x: np.ndarray, separator: str = " ") -> None:
+    """Write a line for each row, with the digits that give back every bit."""
+    spell = "{0.real}{0.imag:+}j" if x.dtype.kind == "c" else "{}"
+    for row in (x[:, None] if x.ndim == 1 else x).tolist():
+        stream.write((separator.join(map(spell.format, row)) + "\n").encode())

@@ -93,3 +93,13 @@ def test_restart(command):
     assert int(short.field("iterations")) > int(long.field("iterations"))
     assert command("solve A.mtx --method lgmres --restart 5").status == 0
     assert command("solve A.mtx --method cg --restart 5").fails_with("gmres", status=2)
+
+
+def test_tables_are_read_and_their_doubts_name_an_option(command):
+    Path("K.csv").write_text("row,col,value\n1,1,2\n2,2,4\n3,3,8\n")
+    Path("b.csv").write_text(",b\n0,2\n1,8\n2,24\n")
+    Path("bare.txt").write_text("1 2\n2 8\n3 24\n")
+    assert command("solve K.csv bare.txt").fails_with("pass --b-index to leave")
+    for rest in ("b.csv", "bare.txt --b-index"):
+        assert command(f"solve K.csv {rest} -o x.txt").status == 0
+        np.testing.assert_allclose(krylov.read_vector("x.txt"), [1, 2, 3])

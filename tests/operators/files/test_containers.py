@@ -108,7 +108,7 @@ REFUSED = {
     "gzip data is damaged or truncated": gzip.compress(MARKET.encode())[:-9],
     "tar archive is damaged": tar({"p/p.mtx": MARKET}, "w")[:600],
     "no arrays": tar({"README": "text"}),
-    "save with -v7": b"MATLAB 7.3".ljust(124) + b"\0\2IM",
+    "7.3 file is damaged": b"MATLAB 7.3".ljust(124) + b"\0\2IM",
     "damaged or truncated": MATLAB[:-8],
     "numbers is missing": MATLAB.replace(struct.pack("II", 9, 72), struct.pack("II", 99, 72)),
 }

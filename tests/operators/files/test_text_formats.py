@@ -191,7 +191,7 @@ def test_vectors_as_plain_text(saved, text, expected):
     [
         ("1\n2,5\n", "line 2: '2,5' is ambiguous"),
         ("1,234.5\n", "line 1: '1,234.5' is ambiguous"),
-        ("1,5;2\n", "line 1: '1,5' has a comma"),
+        ("1,5;2.5\n", "line 1: '1,5' has a comma"),
         ("1.0,,2.0\n", "line 1: each field must hold one number"),
         ("1 2\n\n3\n4 5\n", "line 3: expected as many numbers as on line 1"),
         ("b\n1\nten\n", "line 3: 'ten' is not a number"),
