@@ -73,6 +73,15 @@ def family(parent: Array) -> tuple[Array, Array]:
     return child[:-1], sibling
 
 
+def depths(parent: Array) -> Array:
+    """The distance of each node from its root, by pointer jumping."""
+    above, depth = np.append(parent, -1), np.append(parent >= 0, False).astype(np.intp)
+    while (above >= 0).any():
+        depth += depth[above]
+        above = above[above]
+    return depth[:-1]
+
+
 def front_rows(nodes: Supernodes, graph: Graph) -> Array:
     """The rows of each front in ascending order, one front after the other."""
     owner = np.empty(graph.size, np.int32)

@@ -4,6 +4,7 @@ from decomp.sparse.fronts.job import (
     ASSEMBLE,
     BATCH,
     PANEL,
+    Desk,
     Job,
     Node,
     Run,
@@ -12,16 +13,16 @@ from decomp.sparse.fronts.job import (
     packed,
 )
 from operators.runtime.blas import at
-from operators.runtime.raw.pointers import allocate, inner_kernel, pointer_to
+from operators.runtime.raw.pointers import add_eight, inner_kernel, pointer_to, push
 from operators.types import Array
 
 
 @inner_kernel
 def open_front(
-    job: Job, node: Node, run: Run, places: Array, D: Array | None, upper: Array | None
+    job: Job, node: Node, run: Run, desk: Desk, D: Array | None, upper: Array | None
 ) -> bool:
     """Find the size of a front and number its variables, unless the run is out of room."""
-    nodes, delayed, c = job.nodes, 0, node.child
+    nodes, places, delayed, c = job.nodes, desk.places, 0, node.child
     while c >= 0:
         child = nodes[c]
         delayed, c = delayed + child.summed - child.pivots, child.sibling
@@ -55,7 +56,8 @@ def open_front(
         extra = m * (min(p, PANEL) + 2)
     if upper is not None:
         extra = m * BATCH + (m - p) * p
-    node.panel, node.stage = allocate((m * p + extra) * job.itemsize), ASSEMBLE
+    stack = at(desk.stacks, (node.side == 0) * job.stack_size)  # on top of the children's blocks
+    node.panel, node.stage = push(stack, (m * p + extra) * job.itemsize), ASSEMBLE
     return True
 
 
@@ -117,6 +119,14 @@ def _below(ascending: Array, count: int, bound: int) -> int:
 
 @inner_kernel
 def _scatter_add(column: Array, targets: Array, source: Array, start: int, stop: int) -> None:
+    """Most rows of a block are neighbours in the parent too, and then go eight at a time."""
+    while start + 8 <= stop:
+        if targets[start + 7] == targets[start] + 7:
+            add_eight(at(column, targets[start]), at(source, start))
+        else:
+            for i in range(8):
+                column[targets[start + i]] += source[start + i]
+        start += 8
     for i in range(start, stop):
         column[targets[i]] += source[i]
 

@@ -34,12 +34,13 @@ def record_type(fields: type) -> np.dtype:
 class Node:
     """The record of a front."""
 
-    first: int  # its first variable; this and the next five are as analysed
+    first: int  # its first variable; this and the next six are as analysed
     width: int
     height: int
     row_start: int
     child: int
     sibling: int
+    side: int  # the stack for its block, which alternates with the depth; −1 for the heap
     size: int  # m
     summed: int  # p
     pivots: int  # k
@@ -109,6 +110,9 @@ class Job(NamedTuple):
     control: Array
     places: Array
     """For each thread, the place of each variable in the front that it has open."""
+    stacks: Array
+    """Two for each thread, of `stack_size` words."""
+    stack_size: int
     row_labels: Array
     column_labels: Array
     values: Array
@@ -120,6 +124,13 @@ class Job(NamedTuple):
 
 
 type_by(Job, lambda job: (job.matrix.rows.indptr.dtype, job.matrix.rows.data.dtype, job.itemsize))
+
+
+class Desk(NamedTuple):
+    """What a thread has to itself, as pointers."""
+
+    places: Array
+    stacks: Array
 
 
 class Front(NamedTuple):

@@ -8,14 +8,16 @@ from decomp.sparse.fronts.job import DONE, FAILED, HORIZON, NEW, NODE, RUN, TICK
 from decomp.sparse.fronts.schedule import front_work, independent_runs, trapezoids
 from decomp.sparse.fronts.steps import ADVANCE, DISCARD, RUNS, TILES, work
 from decomp.sparse.supervision import supervise
-from decomp.sparse.symbolic import Supernodes, family
+from decomp.sparse.symbolic import Supernodes, depths, family
 from decomp.sparse.triangles.panels import Panels, Triangle, ranges
 from operators.runtime.memory import require_memory
+from operators.runtime.raw.pointers import new_stacks
 from operators.runtime.threads import thread_count
 from operators.types import Array
 from reorder.graph import inverse_order
 
 _LARGE_FRONT = 400
+_LARGEST_STACK = 1 << 25
 _NO_LIMIT = 1 << 62
 _FLOOR = 2.0**-50
 """Reduced precision sums on this in place of zero, so that fill never decays to slow subnormals."""
@@ -42,13 +44,8 @@ class Forest(NamedTuple):
         nodes["first"], nodes["width"] = tree.first[:-1], np.diff(tree.first)
         nodes["height"], nodes["row_start"] = tree.heights, np.cumsum(tree.heights) - tree.heights
         nodes["child"], nodes["sibling"] = family(tree.parent)
+        nodes["side"] = depths(tree.parent) & 1
         return cls(tree, nodes, rows)
-
-
-def _grown(array: Array, used: int, size: int) -> Array:
-    larger = np.zeros(size, array.dtype)
-    larger[:used] = array[:used]
-    return larger
 
 
 class Multifrontal:
@@ -78,6 +75,8 @@ class Multifrontal:
             runs=np.zeros(0, RUN),
             control=np.full(2 * TICKET, _NO_LIMIT),
             places=np.empty(thread_count() * n, np.int32),
+            stacks=new_stacks(2, 0),
+            stack_size=0,
             row_labels=labels,
             column_labels=np.zeros(len(labels), np.int32) if kind == "lu" else labels,
             values=values,
@@ -103,9 +102,11 @@ class Multifrontal:
         try:
             self._factor_subtrees()
             self._factor_the_rest()
+            self._resize(self._used["value"], self._used["label"])
         finally:
             if self.job.nodes["stage"].any():
                 self._do(DISCARD)
+            self._set_stacks(1, 0)
 
     def cancel(self) -> None:
         self._cancelled, self.job.control[HORIZON] = True, -1
@@ -121,22 +122,37 @@ class Multifrontal:
         """Whether fronts are still to be done. Those before a failure are: the first counts."""
         return (s < self.job.control[HORIZON]) & (not self._cancelled)
 
+    def _set_stacks(self, threads: int, height: int) -> None:
+        size = int(height) ** 2 * self.job.itemsize * (2 if self.kind == "lu" else 1)
+        stacks = new_stacks(2 * threads, min(size, _LARGEST_STACK))
+        self.job = self.job._replace(stacks=stacks, stack_size=stacks.shape[1])
+
     def _factor_subtrees(self) -> None:
         bounds = independent_runs(self.tree)
         runs, spare = np.zeros(len(bounds), RUN), 0 if self.kind == "cholesky" else 1 / 16
         runs["next"], runs["stop"] = bounds.T
+        if len(runs):
+            nodes, inside = self.job.nodes, ranges(bounds[:, 0], bounds[:, 1] - bounds[:, 0])
+            run_of = np.full(len(nodes) + 1, -1)
+            run_of[inside] = np.repeat(np.arange(len(runs)), bounds[:, 1] - bounds[:, 0])
+            nodes["side"][(run_of[:-1] < 0) | (run_of[self.tree.parent] < 0)] = -1
+            self._set_stacks(min(thread_count(), len(runs)), nodes["height"][inside].max())
         while len(runs):
             self._give_room(runs, runs["next"], spare)
             self.job = self.job._replace(runs=runs)
             self._do(RUNS, min(thread_count(), len(runs)))
             runs = runs[(runs["next"] < runs["stop"]) & self._goes_on(runs["next"])]
-            spare = 1 / 2
+            spare = 1 / 4
 
     def _factor_the_rest(self) -> None:
         nodes, threads = self.job.nodes, thread_count()
         queue, runs = np.flatnonzero(nodes["stage"] == NEW), np.zeros(1, RUN)
         self.job, run = self.job._replace(queue=queue, runs=runs), runs[0]
         run["stop"] = len(queue)
+        if len(queue) == len(nodes):
+            self._set_stacks(1, nodes["height"].max(initial=0))
+        elif self.job.control[HORIZON] == _NO_LIMIT:  # then nothing is left on them
+            self._set_stacks(1, 0)
         for name, before in self._before.items():
             self._before[name] = np.append(0, np.cumsum(np.diff(before)[queue]))
             run[name] = self._used[name]
@@ -147,7 +163,7 @@ class Multifrontal:
             if run["next"] == len(queue) or not self._goes_on(s := queue[run["next"]]):
                 return
             if (node := nodes[s])["stage"] == NEW:
-                self._give_room(runs, queue[runs["next"]], 1 / 2)
+                self._give_room(runs, queue[runs["next"]], 1 / 4)
                 run["value_end"], run["label_end"] = len(self.job.values), len(self.job.row_labels)
             while NEW < node["stage"] < DONE and not self._cancelled:
                 self._do(TILES, threads)
@@ -163,21 +179,26 @@ class Multifrontal:
             runs[f"{name}_end"] = used[name] + np.cumsum(needs)
             runs[name] = runs[f"{name}_end"] - needs
             self._used[name] += int(needs.sum())
-        if (size := self._used["value"]) > len(job.values):
+        if self._used["value"] > len(job.values):
             require_memory(
-                (2 if self.upper is None else 3) * size * job.itemsize,
+                (1 if self.upper is None else 2) * self._used["value"] * job.itemsize,
                 "with its delayed pivots, the factor",
                 "use an iterative method, as krylov.solve does",
             )
-            job = job._replace(values=_grown(job.values, used["value"], 3 * size // 2))
-            if self.upper is not None:
-                self.upper = _grown(self.upper, used["value"], 3 * size // 2)
-        if (size := self._used["label"]) > len(job.row_labels):
-            rows = columns = _grown(job.row_labels, used["label"], 2 * size)
-            if self.upper is not None:
-                columns = _grown(job.column_labels, used["label"], 2 * size)
-            job = job._replace(row_labels=rows, column_labels=columns)
-        self.job = job
+        self._resize(
+            max(self._used["value"], len(job.values)), max(self._used["label"], len(job.row_labels))
+        )
+
+    def _resize(self, values: int, labels: int) -> None:
+        """Resize in place, which copies no large array. No view of these is alive."""
+        if self.kind != "cholesky":
+            job = self.job
+            for array, size in (
+                *((job.values, values), (self.upper, values)),
+                *((job.row_labels, labels), (job.column_labels, labels)),
+            ):
+                if array is not None:
+                    array.resize(size, refcheck=False)
 
     def triangle(self, upper: bool = False) -> Triangle:
         """L, or Uᴴ."""
@@ -190,6 +211,5 @@ class Multifrontal:
         )
         order = labels[ranges(starts, widths)]
         if self.kind != "cholesky":
-            labels = inverse_order(order).astype(np.int32).take(labels[: self._used["label"]])
-        values = values[: self._used["value"]]
+            labels = inverse_order(order).astype(np.int32).take(labels)
         return Triangle(Panels(widths, heights, starts, value_starts, labels, values), order)

@@ -16,6 +16,7 @@ from decomp.sparse.fronts.job import (
     STORE,
     TICKET,
     UPDATE,
+    Desk,
     Job,
     Node,
     Run,
@@ -29,7 +30,7 @@ from decomp.sparse.fronts.updates import contribute, solve_border, update_panel
 from operators.runtime.atomics import fetch_add, load
 from operators.runtime.blas import at
 from operators.runtime.jit import kernel
-from operators.runtime.raw.pointers import allocate, as_pointers, inner_kernel, release
+from operators.runtime.raw.pointers import allocate, as_pointers, inner_kernel, push, release
 from operators.runtime.threads import Parallel
 from operators.types import Array
 
@@ -69,7 +70,9 @@ def _tiling(node: Node) -> tuple[int, int, int]:
 
 
 @inner_kernel
-def _advance(job: Job, node: Node, run: Run, D: Array | None, upper: Array | None) -> None:
+def _advance(
+    job: Job, node: Node, run: Run, desk: Desk, D: Array | None, upper: Array | None
+) -> None:
     """Do the serial work that follows a stage, and go on to the next."""
     m, p, stage = node.size, node.summed, node.stage
     if stage <= UPDATE:
@@ -83,7 +86,8 @@ def _advance(job: Job, node: Node, run: Run, D: Array | None, upper: Array | Non
             order = m - k
             size = (block_column(order, order - 1, upper is not None) + order) * job.itemsize
             size = size if order else 0
-            node.block = allocate(size + 4 * order)
+            stack, total = at(desk.stacks, node.side * job.stack_size), size + 4 * order
+            node.block = allocate(total) if node.side < 0 else push(stack, total)
             node.targets = node.block + size
     elif stage == CONTRIBUTE:
         c, node.stage = node.child, STORE
@@ -141,7 +145,8 @@ def work(
             release(node.panel)
             release(node.block)
         return
-    places = at(job.places, thread * job.order if task == RUNS else 0)
+    own = thread if task == RUNS else 0
+    desk = Desk(at(job.places, own * job.order), at(job.stacks, 2 * own * job.stack_size))
     number = fetch_add(control, TICKET, 1) if task == RUNS else 0
     while number < len(job.runs):
         run = job.runs[number]
@@ -149,7 +154,7 @@ def work(
             s = job.queue[run.next]
             node, tile = job.nodes[s], 0
             if node.stage == NEW:
-                if not open_front(job, node, run, places, as_pointers(D), as_pointers(upper)):
+                if not open_front(job, node, run, desk, as_pointers(D), as_pointers(upper)):
                     break
                 if node.size > largest:
                     return
@@ -157,12 +162,12 @@ def work(
                 if task == TILES:
                     tile = fetch_add(control, TICKET, 1)
                 if task != ADVANCE and _perform(
-                    job, node, tile, places, as_pointers(D), as_pointers(upper)
+                    job, node, tile, desk.places, as_pointers(D), as_pointers(upper)
                 ):
                     tile += 1
                     continue
                 if task != TILES:
-                    _advance(job, node, run, as_pointers(D), as_pointers(upper))
+                    _advance(job, node, run, desk, as_pointers(D), as_pointers(upper))
                 if task != RUNS:
                     return
                 tile = 0

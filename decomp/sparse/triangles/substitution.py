@@ -10,10 +10,14 @@ from decomp.sparse.triangles.plan import Plan, plan_for
 from operators.runtime.atomics import fetch_add, load
 from operators.runtime.blas import at
 from operators.runtime.jit import kernel
-from operators.runtime.raw.pointers import as_pointers, give_way, inner_kernel, type_by
+from operators.runtime.raw.pointers import as_pointers, give_way, inner_kernel, prefetch, type_by
 from operators.runtime.raw.row_vectors import WIDTH, as_rows, empty_rows
 from operators.runtime.threads import Parallel, thread_count
 from operators.types import Array, Scalar
+
+_MOST = 1 << 30
+_AHEAD = 3072
+"""Entries by which loads run ahead. The processor cannot foresee four columns read side by side."""
 
 
 class Sweep(NamedTuple):
@@ -92,6 +96,7 @@ def _forward(panels: Panels, targets: Array, start: int, stop: int, x: Array, w:
         m, k, rows = panels.heights[s], panels.widths[s], at(targets, panels.row_starts[s])
         a, j = at(panels.values, panels.value_starts[s]), 0
         if k == 1:
+            prefetch(at(a, _AHEAD), m)
             u = x[rows[0]] = x[rows[0]] / a[0]
             for i in range(1, m):
                 x[rows[i]] = x[rows[i]] - u * a[i]
@@ -100,6 +105,7 @@ def _forward(panels: Panels, targets: Array, start: int, stop: int, x: Array, w:
             w[i] = x[rows[i]]
         while j + 4 <= k:  # the pointers are to row 0 of each column
             b, c, d = at(a, m - j - 1), at(a, 2 * (m - j) - 3), at(a, 3 * (m - j) - 6)
+            prefetch(at(a, j + max(_AHEAD, 4 * (m - j))), min(4 * (m - j), _MOST))
             u = w[j] / a[j]
             v = (w[j + 1] - u * a[j + 1]) / b[j + 1]
             y = (w[j + 2] - u * a[j + 2] - v * b[j + 2]) / c[j + 2]
@@ -109,6 +115,7 @@ def _forward(panels: Panels, targets: Array, start: int, stop: int, x: Array, w:
                 w[i] = w[i] - u * a[i] - v * b[i] - y * c[i] - z * d[i]
             a, j = at(d, m - j - 4), j + 4
         while j < k:
+            prefetch(at(a, j + _AHEAD), m - j)
             u = w[j] = w[j] / a[j]
             for i in range(j + 1, m):
                 w[i] = w[i] - u * a[i]
@@ -128,6 +135,7 @@ def _backward(panels: Panels, h: bool, start: int, stop: int, x: Array, w: Array
         while j & 3:
             j -= 1
             a, u = at(values, j * m - (j * (j + 1) >> 1)), w[j]
+            prefetch(at(a, j - max(_AHEAD, m - j)), m - j)
             for i in range(j + 1, m):
                 u = u - w[i] * _turned(a[i], h)
             w[j] = x[rows[j]] = u / _turned(a[j], h)
@@ -135,6 +143,7 @@ def _backward(panels: Panels, h: bool, start: int, stop: int, x: Array, w: Array
             j -= 4
             a = at(values, j * m - (j * (j + 1) >> 1))
             b, c, d = at(a, m - j - 1), at(a, 2 * (m - j) - 3), at(a, 3 * (m - j) - 6)
+            prefetch(at(a, j - max(_AHEAD, 4 * (m - j))), min(4 * (m - j), _MOST))
             u, v, y, z = w[j], w[j + 1], w[j + 2], w[j + 3]
             for i in range(j + 4, m):
                 u, v = u - w[i] * _turned(a[i], h), v - w[i] * _turned(b[i], h)

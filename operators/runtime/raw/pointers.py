@@ -8,20 +8,22 @@ are indexed like vectors, and nothing about them is checked.
 import ctypes
 import mmap
 import sys
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, TypeVar
 
 import llvmlite.binding
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, typeof_impl
 
 from operators.runtime.cache import KernelCache
 from operators.runtime.intrinsic_types import BaseContext, Intrinsic, Signature, TypingContext
 
 _Tuple = TypeVar("_Tuple", bound=tuple)
-_HEADER = 64
+_HEADER = _LINE = 64
 _LARGE = 1 << 22
 _HUGE_PAGES, _DISCARD = (getattr(mmap, f"MADV_{name}", 0) for name in ("HUGEPAGE", "DONTNEED"))
 _PAGE = mmap.PAGESIZE
@@ -121,12 +123,76 @@ def allocate(size: int) -> int:
     return start + _HEADER
 
 
+def new_stacks(count: int, size: int) -> np.ndarray:
+    """Rows of `size` bytes for `push`, each for one thread. They must outlive their use."""
+    stacks = np.empty((count, (size + 2 * _HEADER) // 8), np.intp)
+    starts = stacks.ctypes.data + stacks.strides[0] * np.arange(count)
+    stacks[:, 0], stacks[:, 1], stacks[:, 2] = 0, starts + _HEADER, starts + stacks.strides[0]
+    return stacks
+
+
+@inner_kernel
+def push(stack: np.ndarray, size: int) -> int:
+    """`allocate` on a stack, if there is room. That reuses pages which the C library gives back.
+
+    A stack starts with the address of its top piece, of its free room and of its end. A piece
+    starts with −1, or −2 once it is released, and the address of the piece below.
+    """
+    while stack[0] and pointer_to(stack[0], stack)[0] == -2:
+        stack[1], stack[0] = stack[0], pointer_to(stack[0], stack)[1]
+    start = stack[1]
+    end = (start + _HEADER + size + _LINE - 1) & -_LINE
+    if end > stack[2]:
+        return allocate(size)
+    piece = pointer_to(start, stack)
+    piece[0], piece[1], stack[0], stack[1] = -1, stack[0], start, end
+    return start + _HEADER
+
+
 @inner_kernel
 def release(address: int) -> None:
-    """Free what `allocate` gave, unless the address is zero."""
+    """Free what `allocate` or `push` gave, unless the address is zero."""
     if address:
         start = address - _HEADER
         size = pointer_to(start, types.intp)[0]
+        if size < 0:
+            pointer_to(start, types.intp)[0] = -2
+            return
         if _HUGE_PAGES and size >= 2 * _LARGE:  # or the C library may keep it resident
             _advise(-(-start // _PAGE) * _PAGE, (size // _PAGE - 1) * _PAGE, _DISCARD)
         _free(start)
+
+
+@intrinsic
+def prefetch(typing: TypingContext, pointer: types.CPointer, count: types.Integer) -> Intrinsic:
+    """Start to load `count` entries into the cache. They need not exist."""
+
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, _: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
+        word, start = ir.IntType(32), builder.bitcast(values[0], cgutils.voidptr_t)
+        prototype = ir.FunctionType(ir.VoidType(), [start.type, word, word, word])
+        hint = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
+        size = context.get_abi_sizeof(context.get_data_type(pointer.dtype))
+        zero, end, line = values[1].type(0), values[1].type(size), values[1].type(_LINE)
+        with cgutils.for_range_slice(builder, zero, builder.mul(values[1], end), line) as (i, _):
+            builder.call(hint, [builder.gep(start, [i]), word(0), word(3), word(1)])
+        return context.get_dummy_value()
+
+    return types.none(pointer, types.intp), generate
+
+
+@intrinsic
+def add_eight(typing: TypingContext, target: types.CPointer, source: types.CPointer) -> Intrinsic:
+    """Add eight consecutive entries to eight others, as one SIMD operation."""
+
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, _: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
+        real = getattr(target.dtype, "underlying_float", target.dtype)
+        lanes = ir.VectorType(context.get_data_type(real), 8 if real == target.dtype else 16)
+        ends = [builder.bitcast(value, lanes.as_pointer()) for value in values]
+        builder.store(builder.fadd(*(builder.load(end, align=1) for end in ends)), ends[0], align=1)
+        return context.get_dummy_value()
+
+    return types.none(target, target), generate
