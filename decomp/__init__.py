@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from decomp.dense.spectral.svd import svd
     from decomp.factorization import Factorization
     from decomp.sparse.analysis import Analysis, analyze
+    from decomp.sparse.schur_complement import schur_complement
     from decomp.structured.floquet import floquet_bands
     from decomp.structured.sturm import sturm_count
 

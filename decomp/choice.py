@@ -64,12 +64,16 @@ def _only_dense_has(name: str, method: object, family: str) -> bool:
     return isinstance(method, str) and method in _dispatch("dense").METHODS[name] and not shared
 
 
-def _hand_on(name: str, A: MatrixLike, *arguments: VectorLike, **options: object) -> Any:
+def _hand_on(
+    name: str, A: MatrixLike, *arguments: VectorLike, progress: bool = False, **options: object
+) -> Any:
     form = _stored(as_operator(A))
     family = _family(form)
     given = {option: value for option, value in options.items() if value is not None}
     if "method" in given and _only_dense_has(name, given["method"], family):
         family = "dense"
+    if progress and family == "sparse":
+        given["progress"] = True
     for option in given:
         if option not in _options_of(family, name):
             raise TypeError(f"{name} of {form!r} has no use for {option}=")
@@ -82,6 +86,7 @@ def cholesky(
     method: str | None = None,
     ordering: Ordering = None,
     rtol: float | None = None,
+    progress: bool = False,
 ) -> Factorization:
     """Factor a Hermitian positive definite matrix as ``L Lᴴ``.
 
@@ -100,6 +105,8 @@ def cholesky(
         For a sparse matrix; `analyze` lists the names. By default it is chosen from the pattern.
     rtol : float, optional
         For methods that reveal the rank: pivots this much smaller than the largest are zero.
+    progress : bool, optional
+        Show a progress bar on standard error while a sparse matrix is factored in fronts.
 
     Returns
     -------
@@ -118,7 +125,7 @@ def cholesky(
     >>> decomp.cholesky(operators.CSR([[4, 2], [2, 5]])).solve([6, 7])
     array([1., 1.])
     """
-    return _hand_on("cholesky", A, method=method, ordering=ordering, rtol=rtol)
+    return _hand_on("cholesky", A, method=method, ordering=ordering, rtol=rtol, progress=progress)
 
 
 def ldl(
@@ -127,6 +134,7 @@ def ldl(
     method: str | None = None,
     ordering: Ordering = None,
     hermitian: bool | None = None,
+    progress: bool = False,
 ) -> Factorization:
     """Factor a Hermitian or complex symmetric matrix as ``L D Lᴴ`` or ``L D Lᵀ``.
 
@@ -135,7 +143,7 @@ def ldl(
 
     Parameters
     ----------
-    A, ordering
+    A, ordering, progress
         As for `cholesky`.
     method : str, optional
         "bunch_kaufman", "diagonal" and "unpivoted" factor any operator as full.
@@ -154,7 +162,9 @@ def ldl(
     >>> decomp.ldl(operators.CSR([[0, 1], [1, 0]])).inertia
     Inertia(positive=1, negative=1, zero=0)
     """
-    return _hand_on("ldl", A, method=method, ordering=ordering, hermitian=hermitian)
+    return _hand_on(
+        "ldl", A, method=method, ordering=ordering, hermitian=hermitian, progress=progress
+    )
 
 
 def lu(
@@ -163,6 +173,7 @@ def lu(
     method: str | None = None,
     ordering: Ordering = None,
     rtol: float | None = None,
+    progress: bool = False,
 ) -> Factorization:
     """Factor a general matrix as ``L U``, with its rows and columns permuted.
 
@@ -170,7 +181,7 @@ def lu(
 
     Parameters
     ----------
-    A, ordering, rtol
+    A, ordering, rtol, progress
         As for `cholesky`.
     method : str, optional
         "multifrontal" or "superlu" for a sparse matrix, where the pattern decides by default.
@@ -193,7 +204,7 @@ def lu(
     >>> decomp.lu(operators.CSR([[0, 2], [1, 1]])).solve([2, 3])
     array([2., 1.])
     """
-    return _hand_on("lu", A, method=method, ordering=ordering, rtol=rtol)
+    return _hand_on("lu", A, method=method, ordering=ordering, rtol=rtol, progress=progress)
 
 
 def qr(
@@ -202,6 +213,7 @@ def qr(
     method: str | None = None,
     ordering: Ordering = None,
     rtol: float | None = None,
+    progress: bool = False,
 ) -> Factorization:
     """Factor a matrix of any shape as ``Q R``, so that `solve` gives least-squares solutions.
 
@@ -210,7 +222,7 @@ def qr(
 
     Parameters
     ----------
-    A, ordering, rtol
+    A, ordering, rtol, progress
         As for `cholesky`; the ordering is of the columns.
     method : str, optional
         For a full matrix: "householder", "givens", "gram_schmidt", "pivoted", "pivoted_givens",
@@ -226,7 +238,7 @@ def qr(
     >>> decomp.qr(operators.CSR([[1, 0], [0, 1], [1, 1]])).solve([1, 2, 3])
     array([1., 2.])
     """
-    return _hand_on("qr", A, method=method, ordering=ordering, rtol=rtol)
+    return _hand_on("qr", A, method=method, ordering=ordering, rtol=rtol, progress=progress)
 
 
 def lstsq(
@@ -236,6 +248,7 @@ def lstsq(
     method: str | None = None,
     ordering: Ordering = None,
     rtol: float | None = None,
+    progress: bool = False,
 ) -> LeastSquares:
     """The shortest x that minimizes ``‖b − A x‖₂``, for a matrix of any shape and rank.
 
@@ -244,7 +257,7 @@ def lstsq(
 
     Parameters
     ----------
-    A, ordering, rtol
+    A, ordering, rtol, progress
         As for `qr`. By default the rank is judged on columns scaled to one size.
     method : str, optional
         "qlz" and "svd" treat any operator as full, and also give its null space.
@@ -264,8 +277,8 @@ def lstsq(
     (array([1., 1.]), 1)
     """
     form = _stored(as_operator(A))
-    fit = _hand_on("lstsq", form, b, method=method, ordering=ordering, rtol=rtol)
+    fit = _hand_on("lstsq", form, b, method=method, ordering=ordering, rtol=rtol, progress=progress)
     if fit is None:  # the structured methods need full rank
         general = form.toarray() if isinstance(form, operators.BandSemiseparable) else as_csr(form)
-        return lstsq(general, b, rtol=rtol)
+        return lstsq(general, b, rtol=rtol, progress=progress)
     return fit

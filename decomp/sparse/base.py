@@ -17,7 +17,9 @@ class SparseFactorization(Factorization):
     _progress = False
 
     def __init__(self, A: Form, ordering: Ordering, progress: bool = False) -> None:
-        self._analysis, self._progress = ordering, progress
+        self._analysis = ordering
+        if progress:
+            self._progress = True
         super().__init__(A)
 
     def _own(self, A: Form) -> Form:
@@ -46,3 +48,31 @@ class TriangularFactors(SparseFactorization):
         if B.size and dtype.kind == self.dtype.kind:
             return self._solve(B.astype(dtype, copy=False), adjoint)
         return super()._substitute(B, adjoint)
+
+    def _closed(self) -> "TriangularFactors":
+        """Factors in whose fronts lie the diagonal and the mirror image of each entry of A."""
+        return self
+
+    def _inverse_entries(self, rows: Array, columns: Array) -> Array:
+        from decomp.sparse.selected_inversion import inverse_entries
+
+        if not len(rows):
+            return np.zeros(0, self.dtype)
+        self.solve(self._matrix.matvec(np.ones(self.shape[0], self.dtype)))  # for its warnings
+        return inverse_entries(*self._closed()._sweeps(False), rows, columns, self._progress)
+
+    def inverse_diagonal(self) -> Array:
+        """The diagonal of A⁻¹, by selected inversion, in about twice the factorization's flops."""
+        every = np.arange(self.shape[0])
+        return self._inverse_entries(every, every)
+
+    def selected_inverse(self) -> CSR:
+        """The entries of A⁻¹ wherever A stores one, at the cost of `inverse_diagonal`.
+
+        To get others, store zeros in their places in A.
+        """
+        A = self._matrix
+        values = self._inverse_entries(
+            np.repeat(np.arange(A.shape[0]), np.diff(A.indptr)), A.indices
+        )
+        return CSR._trusted(values, A.indices.copy(), A.indptr.copy(), A.shape)

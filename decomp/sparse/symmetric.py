@@ -10,7 +10,7 @@ from decomp.sparse.analysis import Ordering
 from decomp.sparse.base import TriangularFactors
 from decomp.sparse.fronts.job import Scaled
 from decomp.sparse.fronts.multifrontal import Breakdown, Multifrontal
-from decomp.sparse.scaling import rounding_level, symmetric_scaling
+from decomp.sparse.scaling import pattern_symmetry, rounding_level, symmetric_scaling
 from decomp.sparse.simplicial import cholesky_by_rows
 from decomp.sparse.triangles.pivot_blocks import PivotBlocks
 from decomp.sparse.triangles.substitution import Sweep
@@ -92,6 +92,12 @@ class SparseCholesky(TriangularFactors, kind="sparse.cholesky"):
 
     def _sweeps(self, adjoint: bool) -> tuple[Sweep, Sweep]:
         return self._both_sweeps
+
+    def _closed(self) -> TriangularFactors:
+        if pattern_symmetry(self._matrix) == 1:
+            return self
+        # Row by row, a stored zero without a mirror image may have been passed over.
+        return SparseCholesky(self._matrix, "multifrontal", self._analysis)
 
     @property
     def L(self) -> Triangular:

@@ -140,6 +140,20 @@ class SparseLU(TriangularFactors, kind="sparse.lu"):
         lower, upper = self._both_sweeps
         return (upper, lower) if adjoint else (lower, upper)
 
+    def _closed(self) -> TriangularFactors:
+        analysis = self._analysis if self.method == "multifrontal" else None
+        if (
+            isinstance(analysis, Analysis)
+            and analysis.ordering != BLOCK_TRIANGULAR
+            and analysis._matched_rows is None
+        ):
+            return self
+        A, every = self._matrix._view().tocoo(), np.arange(self.shape[0])
+        places = np.r_[A.row, A.col, every], np.r_[A.col, A.row, every]
+        data = np.append(A.data, np.zeros(A.nnz + len(every), A.dtype))
+        padded = CSR._borrow(sp.csr_array((data, places), shape=A.shape))
+        return SparseLU(padded, "multifrontal", None, self._progress)
+
     @property
     def L(self) -> Triangular:
         return Triangular._trusted(CSR._borrow(self._lower.similar(self._scale)), True)

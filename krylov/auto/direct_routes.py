@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,6 +18,9 @@ from operators.forms.convert import as_csr
 from operators.forms.full import Full
 from operators.forms.inverse import Inverse
 from operators.types import Factors
+
+if TYPE_CHECKING:
+    from decomp.sparse.analysis import Ordering
 
 _REFINEMENT = {"restart": 20}
 
@@ -43,13 +47,18 @@ def factorizations(
     *,
     indefinite: bool = False,
     form: Callable[[Form], Form] | None = None,
-    **options: object,
+    **options: "Ordering",
 ) -> Iterator[Route]:
     """The cheapest factorization that the symmetry allows, and the next if that can refuse."""
 
     def route(kind: str, reason: str) -> Route:
         def factor(A: Form) -> Factors | Form:
-            return getattr(decomp, kind)(form(A) if form else A, **options)
+            exact = getattr(decomp, kind)
+            if form is not as_csr:
+                return exact(form(A) if form else A, **options)
+            from decomp.sparse.mixed import factor_for_solving
+
+            return factor_for_solving(A, kind, traits.hermitian, exact, **options)
 
         return direct_route(kind, f"{why}, {reason}", factor, refactors=form is as_csr)
 

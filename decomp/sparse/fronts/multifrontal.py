@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from decomp.sparse.fronts.job import DONE, FAILED, HORIZON, NEW, NODE, RUN, TICKET, Job, Scaled
-from decomp.sparse.fronts.schedule import front_work, independent_runs, trapezoids
+from decomp.sparse.fronts.schedule import front_work, independent_runs, stack_entries, trapezoids
 from decomp.sparse.fronts.steps import ADVANCE, DISCARD, RUNS, TILES, work
 from decomp.sparse.supervision import supervise
 from decomp.sparse.symbolic import Supernodes, depths, family
@@ -17,7 +17,6 @@ from operators.types import Array
 from reorder.graph import inverse_order
 
 _LARGE_FRONT = 400
-_LARGEST_STACK = 1 << 25
 _NO_LIMIT = 1 << 62
 _FLOOR = 2.0**-50
 """Reduced precision sums on this in place of zero, so that fill never decays to slow subnormals."""
@@ -90,7 +89,9 @@ class Multifrontal:
     def factor(self, progress: bool = False) -> "Multifrontal":
         """Eliminate every variable, or raise `Breakdown`."""
         self._work = front_work(self.tree)
-        supervise(self, float(self._work.sum()), self.kind if progress else None)
+        supervise(
+            self, float(self._work.sum()), self.kind if progress and len(self._work) else None
+        )
         nodes = self.job.nodes
         for s in np.flatnonzero(nodes["stage"] == FAILED)[:1]:
             raise Breakdown(nodes["first"][s] - 1 - nodes["pivots"][s])
@@ -123,8 +124,8 @@ class Multifrontal:
         return (s < self.job.control[HORIZON]) & (not self._cancelled)
 
     def _set_stacks(self, threads: int, height: int) -> None:
-        size = int(height) ** 2 * self.job.itemsize * (2 if self.kind == "lu" else 1)
-        stacks = new_stacks(2 * threads, min(size, _LARGEST_STACK))
+        size = stack_entries(height, self.kind != "lu") * self.job.itemsize
+        stacks = new_stacks(2 * threads, size)
         self.job = self.job._replace(stacks=stacks, stack_size=stacks.shape[1])
 
     def _factor_subtrees(self) -> None:
@@ -200,8 +201,8 @@ class Multifrontal:
                 if array is not None:
                     array.resize(size, refcheck=False)
 
-    def triangle(self, upper: bool = False) -> Triangle:
-        """L, or Uᴴ."""
+    def panels(self, upper: bool = False) -> Triangle:
+        """L or Uᴴ, with its rows numbered as in the analysis."""
         job = self.job
         labels, values = (job.column_labels, self.upper) if upper else (job.row_labels, job.values)
         assert values is not None
@@ -210,6 +211,11 @@ class Multifrontal:
             job.nodes[field][filled] for field in ("label_start", "pivots", "size", "value_start")
         )
         order = labels[ranges(starts, widths)]
-        if self.kind != "cholesky":
-            labels = inverse_order(order).astype(np.int32).take(labels)
         return Triangle(Panels(widths, heights, starts, value_starts, labels, values), order)
+
+    def triangle(self, upper: bool = False) -> Triangle:
+        """L or Uᴴ."""
+        panels, order = self.panels(upper)
+        if self.kind != "cholesky":
+            panels = panels._replace(rows=inverse_order(order).astype(np.int32).take(panels.rows))
+        return Triangle(panels, order)

@@ -15,7 +15,6 @@ from operators.runtime.raw.row_vectors import WIDTH, as_rows, empty_rows
 from operators.runtime.threads import Parallel, thread_count
 from operators.types import Array, Scalar
 
-_MOST = 1 << 30
 _AHEAD = 3072
 """Entries by which loads run ahead. The processor cannot foresee four columns read side by side."""
 
@@ -105,7 +104,7 @@ def _forward(panels: Panels, targets: Array, start: int, stop: int, x: Array, w:
             w[i] = x[rows[i]]
         while j + 4 <= k:  # the pointers are to row 0 of each column
             b, c, d = at(a, m - j - 1), at(a, 2 * (m - j) - 3), at(a, 3 * (m - j) - 6)
-            prefetch(at(a, j + max(_AHEAD, 4 * (m - j))), min(4 * (m - j), _MOST))
+            prefetch(at(a, j + max(_AHEAD, 4 * (m - j))), 4 * (m - j))
             u = w[j] / a[j]
             v = (w[j + 1] - u * a[j + 1]) / b[j + 1]
             y = (w[j + 2] - u * a[j + 2] - v * b[j + 2]) / c[j + 2]
@@ -143,7 +142,7 @@ def _backward(panels: Panels, h: bool, start: int, stop: int, x: Array, w: Array
             j -= 4
             a = at(values, j * m - (j * (j + 1) >> 1))
             b, c, d = at(a, m - j - 1), at(a, 2 * (m - j) - 3), at(a, 3 * (m - j) - 6)
-            prefetch(at(a, j - max(_AHEAD, 4 * (m - j))), min(4 * (m - j), _MOST))
+            prefetch(at(a, j - max(_AHEAD, 4 * (m - j))), 4 * (m - j))
             u, v, y, z = w[j], w[j + 1], w[j + 2], w[j + 3]
             for i in range(j + 4, m):
                 u, v = u - w[i] * _turned(a[i], h), v - w[i] * _turned(b[i], h)

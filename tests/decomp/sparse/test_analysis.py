@@ -97,3 +97,17 @@ def test_empty_and_untidy_input(kind):
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
         decomp.cholesky(laplacian(3), **options)
+
+
+@pytest.mark.parametrize("kind", KINDS[:3])
+@pytest.mark.parametrize("layout", ["C", "F", "strided"])
+def test_threaded_substitution_with_blocks_in_any_layout(kind, layout):
+    A = laplacian(17, 17, 17) - (kind != "cholesky") * 2.9 * sp.eye_array(17**3)
+    X = np.random.default_rng(0).standard_normal((17**3, 22))
+    B = (A @ X)[:, ::2] if layout == "strided" else np.array(A @ X[:, ::2], order=layout)
+    factor, solutions = getattr(decomp, kind)(A), []
+    for threads in (1, 3):
+        with thread_limit(threads):
+            solutions.append(factor.solve(B, "T", refine=False))
+    assert_array_equal(*solutions)
+    assert_allclose(solutions[0], X[:, ::2], atol=1e-8)

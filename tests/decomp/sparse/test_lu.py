@@ -87,3 +87,11 @@ def test_no_singular_pattern_is_solved_in_silence(kind):
                 getattr(decomp, kind)(A, method="multifrontal").solve(rng.standard_normal(12))
             reported += 1
     assert reported > 50
+
+
+def test_a_dense_row_delays_no_pivots():
+    A = laplacian(14, 14, 14, neumann=True).tolil()
+    A[0] = 1
+    factor, b = decomp.lu(A), np.eye(14**3, 1)[:, 0]
+    assert factor.nnz <= decomp.analyze(A, "lu").nnz
+    assert_allclose(factor.solve(b), 14.0**-3, rtol=1e-11)
