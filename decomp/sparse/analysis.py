@@ -10,8 +10,8 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from decomp import pickling
-from decomp.sparse.fronts.job import Lines
 from decomp.sparse.fronts.multifrontal import Forest
+from decomp.sparse.fronts.pattern import Pattern, general_pattern, symmetric_pattern
 from decomp.sparse.fronts.schedule import peak_entries, trapezoids
 from decomp.sparse.ordering import (
     block_triangular_order,
@@ -23,11 +23,12 @@ from decomp.sparse.qr.staircase import Staircase, plan_staircase
 from decomp.sparse.scaling import forced_pairs, needs_matching, pattern_symmetry
 from decomp.sparse.symbolic import Supernodes, find_supernodes, front_rows
 from operators.core.checks import require_choice, require_square
+from operators.forms.convert import as_csr
 from operators.forms.csr import CSR
 from operators.runtime.memory import require_memory
 from operators.types import Array, MatrixLike
 from reorder.elimination import Elimination
-from reorder.graph import Graph, adjacency, inverse_order
+from reorder.graph import Graph, adjacency
 from reorder.weighted_matching import matching
 
 BLOCK_TRIANGULAR = "block_triangular"
@@ -60,18 +61,21 @@ class Analysis:
         The peak, in bytes, of the factors and the work space.
     """
 
-    def __init__(self, A: CSR, kind: str, ordering: str | ArrayLike | None) -> None:
+    def __init__(
+        self, A: CSR, kind: str, ordering: str | ArrayLike | None, owned: bool = False
+    ) -> None:
         self.shape, self.kind, self._dtype = A.shape, kind, A.dtype
-        self._indptr, self._indices = A.indptr, A.indices
+        self._indptr, self._indices = (a if owned else a.copy() for a in (A.indptr, A.indices))
         self._matched_rows = self._column_scale = None
+        symmetry = pattern_symmetry(A) if kind == "lu" else 1.0
         if kind == "qr":
             A = CSR._borrow(_normal_pattern(A))
-        elif kind == "lu" and needs_matching(A):
+        elif kind == "lu" and needs_matching(A, symmetry):
             match = matching(A)
             self._matched_rows, self._column_scale = match.order, match.column_scale
             A = CSR._borrow(A._view()[match.order])
-        unsymmetric = kind == "lu" and ordering is None and pattern_symmetry(A) < 0.5
-        if unsymmetric and (found := block_triangular_order(A)):
+            symmetry = pattern_symmetry(A)
+        if ordering is None and symmetry < 0.5 and (found := block_triangular_order(A)):
             self.ordering, (self.order, self._counts) = BLOCK_TRIANGULAR, found
             return
         graph = vars(self)["_graph"] = adjacency(A, kind)
@@ -119,30 +123,12 @@ class Analysis:
         return plan_staircase(self._supernodes, self._front_rows(), self._indptr, self._indices)
 
     @functools.cached_property
-    def _positions(self) -> tuple[Array, Array]:
-        """The variable of each row, and of each column."""
-        columns = inverse_order(self._supernodes.order).astype(np.int32)
-        if self._matched_rows is None:
-            return columns, columns
-        return inverse_order(self._row_order).astype(np.int32), columns
+    def _symmetric_pattern(self) -> Pattern:
+        return symmetric_pattern(self._indptr, self._indices, self._supernodes.order)
 
     @functools.cached_property
-    def _by_columns(self) -> sp.csc_array:
-        """The pattern by columns, with each entry's index in the rows."""
-        numbers = np.arange(len(self._indices), dtype=self._indptr.dtype)
-        return sp.csr_array((numbers, self._indices, self._indptr), shape=self.shape).tocsc()
-
-    def _lines(self, A: CSR, symmetric: bool) -> tuple[Lines, Lines]:
-        """The rows and the columns of a matrix with this pattern, as the fronts read them."""
-        row_order, order = (
-            np.asarray(o, np.intp) for o in (self._row_order, self._supernodes.order)
-        )
-        rows = Lines(A.indptr, A.indices, A.data, row_order, self._positions[1])
-        if symmetric:
-            return rows, rows
-        T, index = self._by_columns, A.indptr.dtype
-        pattern = T.indptr.astype(index, copy=False), T.indices.astype(index, copy=False)
-        return rows, Lines(*pattern, A.data.take(T.data), order, self._positions[0])
+    def _general_pattern(self) -> Pattern:
+        return general_pattern(self._indptr, self._indices, self._row_order, self._supernodes.order)
 
     @property
     def _is_very_sparse(self) -> bool:
@@ -169,7 +155,7 @@ class Analysis:
 
     def _memory(self, kind: str, dtype: np.dtype) -> int:
         size = dtype.itemsize
-        matrix = len(self._indices) * ((2 * size + 12) if kind == "lu" else (size + 8)) + 100 * max(
+        matrix = len(self._indices) * ((size + 16) if kind == "lu" else (size + 8)) + 100 * max(
             self.shape
         )
         if self.ordering == BLOCK_TRIANGULAR:
@@ -194,6 +180,9 @@ class Analysis:
             return False
         if kind != "lu" and (self._matched_rows is not None or self.ordering == BLOCK_TRIANGULAR):
             return False
+        return self._has_pattern(A)
+
+    def _has_pattern(self, A: CSR) -> bool:
         pairs = (A.indptr, self._indptr), (A.indices, self._indices)
         return all(new is old or np.array_equal(new, old) for new, old in pairs)
 
@@ -222,17 +211,20 @@ def _normal_pattern(A: CSR) -> sp.csr_array:
     return pattern.T @ pattern
 
 
-def analysis_for(A: CSR, kind: str, ordering: Ordering) -> Analysis:
-    """`ordering` itself if it is an analysis of this pattern, and otherwise a new analysis."""
+def analysis_for(A: CSR, kind: str, ordering: Ordering, owned: bool = False) -> Analysis:
+    """`ordering` itself if it is an analysis of this pattern, and otherwise a new analysis.
+
+    That copies the pattern, unless it is `owned`, and so out of the user's reach.
+    """
     if not isinstance(ordering, Analysis):
-        return Analysis(A, kind, ordering)
+        return Analysis(A, kind, ordering, owned)
     if ordering.shape != A.shape:
         raise ValueError(f"the analysis is of shape {ordering.shape}, but A has shape {A.shape}")
     if ordering._serves(A, kind):
         return ordering
     name = ordering.ordering
     renewed = {"given": ordering.order, "amd": None, BLOCK_TRIANGULAR: None}
-    return Analysis(A, kind, renewed.get(name, name))
+    return Analysis(A, kind, renewed.get(name, name), owned)
 
 
 def analyze(A: MatrixLike, kind: str = "cholesky", *, ordering: Ordering = None) -> Analysis:
@@ -262,7 +254,7 @@ def analyze(A: MatrixLike, kind: str = "cholesky", *, ordering: Ordering = None)
     27029
     """
     require_choice(kind, _WEIGHTS, "kind")
-    matrix = CSR(A)
+    matrix = as_csr(A)
     if kind != "qr":
         require_square(matrix.shape, kind)
     elif matrix.shape[0] < matrix.shape[1]:

@@ -7,6 +7,7 @@ from decomp.sparse.analysis import Analysis, Ordering, analysis_for
 from decomp.sparse.triangles.substitution import Sweep, substitute
 from operators.core.checks import require_square
 from operators.core.form import Form
+from operators.forms.convert import as_csr
 from operators.forms.csr import CSR
 from operators.types import Array
 
@@ -23,12 +24,15 @@ class SparseFactorization(Factorization):
         super().__init__(A)
 
     def _own(self, A: Form) -> Form:
-        return CSR(A)
+        given, analysis = as_csr(A), self._analysis
+        if isinstance(analysis, Analysis) and analysis._has_pattern(given):
+            return CSR._trusted(given.data.copy(), analysis._indices, analysis._indptr, given.shape)
+        return CSR(given)
 
     def _analyse(self, A: CSR, kind: str) -> Analysis:
         if kind != "qr":
             require_square(A.shape, kind)
-        analysis = self._analysis = analysis_for(A, kind, self._analysis)
+        analysis = self._analysis = analysis_for(A, kind, self._analysis, owned=True)
         analysis._require_room(kind, A.dtype)
         return analysis
 

@@ -49,7 +49,7 @@ def factor_for_solving(
     exact: Callable[..., Factorization],
     ordering: Ordering = None,
 ) -> Factorization:
-    """``exact(matrix, ordering=ordering)``, or a quicker stand-in for it if only solves are wanted."""
+    """``exact(matrix, ordering=ordering)``, or a quicker stand-in if only solves are wanted."""
     A = as_csr(matrix)
     if A.dtype.char in "dD" and A.nnz >= _LEAST_ENTRIES:
         ordering = analysis = analysis_for(A, kind, ordering)
@@ -80,7 +80,7 @@ class MixedPrecision(SparseFactorization):
 
     def _factor(self, A: CSR) -> None:
         single = np.dtype(np.complex64 if A.dtype.kind == "c" else np.float32)
-        analysis = self._analysis = analysis_for(A, self._kind, self._analysis)
+        analysis = self._analysis = analysis_for(A, self._kind, self._analysis, owned=True)
         self._sweeps: tuple[Sweep, Sweep] | None = None
         if not self._failed and analysis.ordering != BLOCK_TRIANGULAR:
             analysis._require_room(self._kind, single)
@@ -109,8 +109,8 @@ class MixedPrecision(SparseFactorization):
             )
             left = row_scaling(row_sizes(A, right), A.dtype)
         self._weights = (left / left.max())[:, None]
-        lines = analysis._lines(A, kind != "lu")
-        matrix = Scaled(*lines, left[rows], right[columns], unit, self._hermitian)
+        pattern = analysis._general_pattern if kind == "lu" else analysis._symmetric_pattern
+        matrix = Scaled(pattern, A.data, left[rows], right[columns], unit, self._hermitian)
         fronts = Multifrontal(analysis._forest, matrix, kind, single).factor()
         (L, taken), blocks = fronts.triangle(), None
         if fronts.D is not None:

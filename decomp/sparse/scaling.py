@@ -116,14 +116,14 @@ def _count_mirrored(indptr: Array, indices: Array, cursor: Array) -> tuple[int, 
     return off_diagonal, mirrored
 
 
-def needs_matching(A: CSR) -> bool:
+def needs_matching(A: CSR, symmetry: float) -> bool:
     """Whether the rows should be permuted to bring larger entries to the diagonal.
 
     That would spoil a symmetric pattern, where it is cheaper to delay a minority of pivots.
     """
     sizes = row_sizes(A)
     weak = int(np.count_nonzero(sizes.diagonal <= 0.01 * sizes.largest))
-    return weak > 0 and (weak > A.shape[0] / 2 or pattern_symmetry(A) < 0.5)
+    return weak > 0 and (weak > A.shape[0] / 2 or symmetry < 0.5)
 
 
 def forced_pairs(A: CSR) -> tuple[Array, Array]:

@@ -5,8 +5,9 @@ from numpy.typing import ArrayLike
 
 from decomp.scaling import equilibrate, sizes_of
 from decomp.sparse.analysis import BLOCK_TRIANGULAR, Analysis, Ordering, analysis_for
-from decomp.sparse.fronts.job import Lines, Scaled, block_column
+from decomp.sparse.fronts.job import Scaled, block_column
 from decomp.sparse.fronts.multifrontal import Breakdown, Forest, Multifrontal
+from decomp.sparse.fronts.pattern import general_pattern, symmetric_pattern
 from decomp.sparse.fronts.schedule import peak_entries
 from decomp.sparse.scaling import inverse_power, rounding_level, row_sizes, symmetric_scaling
 from decomp.sparse.symbolic import Supernodes, find_supernodes, front_rows
@@ -22,7 +23,7 @@ from operators.runtime.memory import require_memory
 from operators.runtime.raw.pointers import pointer_to
 from operators.types import Array, MatrixLike
 from reorder.elimination import Elimination, analyze
-from reorder.graph import adjacency, inverse_order
+from reorder.graph import adjacency
 
 
 def schur_complement(
@@ -177,13 +178,12 @@ class _Split:
     def update(self, progress: bool) -> Array:
         """``−A₂₁ A₁₁⁻¹ A₁₂``."""
         A, (unit, left, right) = self.A, self._scales()
-        row_of, column_of = (inverse_order(o).astype(np.int32) for o in (self.rows, self.columns))
-        rows = columns = Lines(A.indptr, A.indices, A.data, self.rows, column_of)
-        if not self.symmetric:
-            T = A._transposed()
-            columns = Lines(T.indptr, T.indices, T.data, self.columns, row_of)
+        if self.symmetric:
+            pattern = symmetric_pattern(A.indptr, A.indices, self.columns)
+        else:
+            pattern = general_pattern(A.indptr, A.indices, self.rows, self.columns)
         scales = left[self.rows] * (1 if self.symmetric else unit), right[self.columns]
-        matrix = Scaled(rows, columns, *scales, unit if self.symmetric else 1.0, self.hermitian)
+        matrix = Scaled(pattern, A.data, *scales, unit if self.symmetric else 1.0, self.hermitian)
         kinds = ["ldl" if self.symmetric else "lu"]
         if self.hermitian and (self.A11.diagonal().real > 0).all():
             kinds.insert(0, "cholesky")

@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decomp.sparse.fronts.job import Lines
 from decomp.sparse.fronts.multifrontal import Breakdown
+from decomp.sparse.fronts.pattern import Pattern, symmetric_pattern
 from decomp.sparse.triangles.panels import Panels
 from operators.forms.csr import CSR
 from operators.runtime.jit import scalar_kernel, span
 from operators.types import Array
 from reorder.elimination import Elimination
-from reorder.graph import inverse_order
 
 
 class _Columns(NamedTuple):
@@ -28,9 +27,9 @@ def cholesky_by_rows(tree: Elimination, A: CSR, unit: float) -> Panels:
     n, total = len(tree.order), int(tree.counts.sum())
     starts = np.cumsum(tree.counts) - tree.counts
     L = _Columns(starts, starts + 1, np.zeros(total, np.int32), np.zeros(total, A.dtype))
-    lines = Lines(A.indptr, A.indices, A.data * unit, tree.order, inverse_order(tree.order))
+    pattern = symmetric_pattern(A.indptr, A.indices, tree.order)
     done = _factor(
-        lines, tree.parent, L, np.zeros(n, A.dtype), np.full(n, -1), np.empty(n, np.intp)
+        pattern, A.data * unit, tree.parent, L, np.zeros(n, A.dtype), np.full((2, n), -1)
     )
     if done < n:
         raise Breakdown(done)
@@ -38,15 +37,15 @@ def cholesky_by_rows(tree: Elimination, A: CSR, unit: float) -> Panels:
 
 
 @scalar_kernel
-def _factor(A: Lines, parent: Array, L: _Columns, x: Array, seen: Array, stack: Array) -> int:
+def _factor(A: Pattern, data: Array, parent: Array, L: _Columns, x: Array, work: Array) -> int:
     """Solve for each row of L in turn, and return how many had a positive pivot."""
-    (indptr, indices, data, order, variable), (starts, ends, rows, values) = A, L
-    n = len(order)
+    (indptr, indices, order, variable, _), (starts, ends, rows, values) = A, L
+    n, seen, stack = len(order), work[0], work[1]
     for i in range(n):
         # Row i of L lies on the paths up from the entries of A; stack them children first.
         seen[i], top = i, n
         for e in span(indptr[order[i]], indptr[order[i] + 1]):
-            j, length = variable[indices[e]], 0
+            j, length = np.intp(variable[indices[e]]), 0
             if j > i:
                 continue
             x[j] = data[e]

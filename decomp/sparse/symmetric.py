@@ -76,7 +76,7 @@ class SparseCholesky(TriangularFactors, kind="sparse.cholesky"):
                 self._lower = cholesky_by_rows(analysis._tree, A, self._unit)
             else:
                 self.order, ones = analysis._supernodes.order, np.ones(n)
-                matrix = Scaled(*analysis._lines(A, True), ones, ones, self._unit, True)
+                matrix = Scaled(analysis._symmetric_pattern, A.data, ones, ones, self._unit, True)
                 fronts = Multifrontal(analysis._forest, matrix, "cholesky", A.dtype)
                 self._lower = fronts.factor(self._progress).triangle().panels
         except Breakdown as failure:
@@ -152,7 +152,9 @@ class SparseLDL(TriangularFactors, kind="sparse.ldl"):
         nodes = analysis._supernodes
         self._unit, scale = symmetric_scaling(A)
         ordered = scale[nodes.order]
-        matrix = Scaled(*analysis._lines(A, True), ordered, ordered, self._unit, self.hermitian)
+        matrix = Scaled(
+            analysis._symmetric_pattern, A.data, ordered, ordered, self._unit, self.hermitian
+        )
         try:
             fronts = Multifrontal(analysis._forest, matrix, "ldl", A.dtype).factor(self._progress)
         except Breakdown as failure:

@@ -115,7 +115,7 @@ class SparseLU(TriangularFactors, kind="sparse.lu"):
         nodes = analysis._supernodes
         scale = self._row_scale(A, sizes, analysis)
         scales = scale[analysis._row_order].astype(float, copy=False), np.ones(len(scale))
-        matrix = Scaled(*analysis._lines(A, False), *scales, 1.0, False)
+        matrix = Scaled(analysis._general_pattern, A.data, *scales, 1.0, False)
         try:
             fronts = Multifrontal(analysis._forest, matrix, "lu", A.dtype).factor(self._progress)
         except Breakdown as failure:

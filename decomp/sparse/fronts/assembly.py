@@ -68,26 +68,32 @@ def assemble(
     """Sum the columns `start` to `stop` of the panel, and of the border."""
     P, _, border, m, p = front_of(node, job.values)
     A, q, whole, blank = job.matrix, m - p, upper is not None, job.blank[0]
-    rows, columns, delayed = A.rows, A.columns, p - node.width
+    (starts, indices, row_of, variables, sources), delayed = A.pattern, p - node.width
     for i in range(start * m, stop * m):
         P[i] = blank
     if upper is not None:
         for i in range(start * q, stop * q):
             border[i] = blank
-    for j in range(max(start, delayed), stop):
-        own = node.first + j - delayed
-        line, scale, least = columns.line[own], A.column_scale[own], node.first if whole else own
-        for e in range(columns.indptr[line], columns.indptr[line + 1]):
-            other = columns.variable[columns.indices[e]]
-            if other >= least:
-                value = columns.data[e] * A.unit * A.row_scale[other] * scale
-                P[places[other] + j * m] = value.conjugate() if A.hermitian else value
-        if upper is not None:
-            line, scale = rows.line[own], A.row_scale[own]
-            for e in range(rows.indptr[line], rows.indptr[line + 1]):
-                other = rows.variable[rows.indices[e]]
-                if other >= node.first + node.width:
-                    border[places[other] - p + j * q] = rows.data[e] * scale * A.column_scale[other]
+    if upper is None:
+        for j in range(max(start, delayed), stop):
+            own = node.first + j - delayed
+            for e in range(starts[row_of[own]], starts[row_of[own] + 1]):
+                other = variables[indices[e]]
+                if other >= own:
+                    value = A.data[e] * A.unit * A.row_scale[other] * A.column_scale[own]
+                    P[places[other] + j * m] = value.conjugate() if A.hermitian else value
+    else:
+        for j in range(delayed, stop):  # the rows of earlier variables cross these columns too
+            own = node.first + j - delayed
+            for e in range(starts[own], starts[own + 1]):
+                row, column = (indices[e], own) if indices[e] >= 0 else (own, ~indices[e])
+                across = places[column]
+                if start <= (across if across < p else j) < stop:
+                    value = A.data[sources[e]] * A.row_scale[row] * A.column_scale[column]
+                    if across < p:
+                        P[places[row] + across * m] = value
+                    else:
+                        border[across - p + j * q] = value
     c = node.child
     while c >= 0:
         child = job.nodes[c]

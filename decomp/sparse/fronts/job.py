@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from decomp.sparse.fronts.pattern import Pattern
 from operators.runtime.blas import at
 from operators.runtime.raw.pointers import inner_kernel, pointer_to, type_by
 from operators.types import Array
@@ -73,26 +74,11 @@ HORIZON, TICKET = 0, 16
 """Slots of the control words: no front after the horizon is worked on; the next task."""
 
 
-class Lines(NamedTuple):
-    """The rows or the columns of a matrix, compressed, in the user's numbering."""
-
-    indptr: Array
-    indices: Array
-    data: Array
-    line: Array
-    """The line of each variable."""
-    variable: Array
-    """The variable of each index."""
-
-
 class Scaled(NamedTuple):
-    """A matrix whose entries count times `unit` and the scales of their two variables.
+    """A matrix whose entries count times `unit` and the scales of their two variables."""
 
-    A symmetric one gives its rows for its columns.
-    """
-
-    rows: Lines
-    columns: Lines
+    pattern: Pattern
+    data: Array
     row_scale: Array
     column_scale: Array
     unit: float
@@ -123,7 +109,7 @@ class Job(NamedTuple):
     itemsize: int
 
 
-type_by(Job, lambda job: (job.matrix.rows.indptr.dtype, job.matrix.rows.data.dtype, job.itemsize))
+type_by(Job, lambda job: (job.matrix.pattern.starts.dtype, job.matrix.data.dtype, job.itemsize))
 
 
 class Desk(NamedTuple):

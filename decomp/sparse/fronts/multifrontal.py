@@ -65,7 +65,7 @@ class Multifrontal:
         labels = forest.rows if kind == "cholesky" else np.zeros(2 * len(forest.rows), np.int32)
         self.D = np.zeros((n, 2), dtype) if kind == "ldl" else None
         self.upper = np.zeros(len(values), dtype) if kind == "lu" else None
-        reduced = dtype != matrix.rows.data.dtype
+        reduced = dtype != matrix.data.dtype
         self.job = Job(
             matrix=matrix,
             nodes=forest.nodes.view(np.int64).copy().view(NODE),
