@@ -42,12 +42,17 @@ def acts_hermitian(K: Form) -> bool:
     return bool(gap <= 100 * space.eps * space.norm(Kx))
 
 
+def is_close(K: Form, M: Form) -> bool:
+    """Whether a local inverse M leaves no small eigenvalue in a Hermitian K of either sign."""
+    return hermitian_spectrum(K, M, _STEPS).low > _MASS_LIKE
+
+
 def kind_of_primal(K: Form, hermitian: bool, diagonal: Array) -> Kind:
     """Darcy's kind if K is close to its diagonal, else Stokes's if Hermitian, else Oseen's."""
     jacobi = Diagonal(np.sign(diagonal.real.sum() or 1) / abs(diagonal))
     if hermitian:
-        return "darcy" if hermitian_spectrum(K, jacobi, _STEPS).low > _MASS_LIKE else "stokes"
-    if hermitian_spectrum((K + K.H) / 2, jacobi, _STEPS).low <= _MASS_LIKE:
+        return "darcy" if is_close(K, jacobi) else "stokes"
+    if not is_close((K + K.H) / 2, jacobi):
         return "oseen"
     return "darcy" if abs(ritz_values((K - K.H) / 2, jacobi, 5)).max() < 1 else "oseen"
 

@@ -17,7 +17,7 @@ PAIRS = {
 
 
 @functools.cache
-def flow(pair="taylor_hood", cells=12, *, length=1, drag=0.0, wind=0.0, enclosed=False):
+def flow(pair="taylor_hood", cells=12, *, length=1, drag=0.0, bed=1, wind=0.0, enclosed=False):
     """The matrix, the order of its first block, and the velocities that the walls fix."""
     kind, velocity, pressure = PAIRS[pair]
     mesh = kind.init_tensor(
@@ -28,7 +28,11 @@ def flow(pair="taylor_hood", cells=12, *, length=1, drag=0.0, wind=0.0, enclosed
 
     def momentum(u, v, w):
         stream = np.array([4 * wind * w.x[1] * (1 - w.x[1]), 0 * w.x[1]])
-        return ddot(grad(u), grad(v)) + drag * dot(u, v) + dot(mul(grad(u), stream), v)
+        return (
+            ddot(grad(u), grad(v))
+            + drag * (w.x[1] < bed) * dot(u, v)
+            + dot(mul(grad(u), stream), v)
+        )
 
     K = fe.BilinearForm(momentum, dtype=np.result_type(drag, float)).assemble(u)
     B = fe.BilinearForm(lambda u, q, w: -div(u) * q).assemble(u, p)
@@ -53,9 +57,11 @@ def with_identity_rows(A, fixed, columns_too):
 
 
 @functools.cache
-def porous(cells=16):
+def porous(cells=16, height=1):
     """Darcy flow with a permeability that varies ten thousand times."""
-    flux = fe.Basis(fe.MeshTri.init_tensor(*[np.linspace(0, 1, cells + 1)] * 2), fe.ElementTriRT0())
+    flux = fe.Basis(
+        fe.MeshTri.init_tensor(*np.linspace(0, [1, height], cells + 1).T), fe.ElementTriRT0()
+    )
     resistance = 10 ** np.random.default_rng(0).uniform(-2, 2, (flux.nelems, 1))
     K = fe.BilinearForm(lambda u, v, w: resistance * dot(u, v)).assemble(flux)
     pressure = flux.with_element(fe.ElementTriP0())

@@ -43,6 +43,7 @@ def test_stokes_flow_with_each_pair_of_elements(pair):
         ({"drag": 100j}, "oseen"),
         ({"drag": 1e5}, "darcy"),
         ({"drag": 1e5, "wind": 50}, "darcy"),
+        ({"drag": 1e5, "bed": 0.5, "cells": 24}, "stokes"),
         ({"wind": 50}, "oseen"),
         ({"cells": 4, "length": 30}, None),
     ],
@@ -57,6 +58,12 @@ def test_darcy_flow():
     A = porous()[0]
     assert diagnose(as_csr(A)).kind == "darcy"
     assert steps(A) < 40
+
+
+def test_darcy_flow_on_stretched_cells():
+    A = porous(height=0.1)[0]
+    assert "incomplete factors" in repr(precond.saddle_point(A))
+    assert steps(A) < 120
 
 
 def test_steps_hardly_grow_with_the_mesh():
