@@ -1,13 +1,16 @@
 """Each kernel's memory bandwidth, as a share of a triad on the same threads.
 
 Bytes are those that the kernel must read and write once. The arrays are far larger than the
-caches. Kernels that mostly read can pass 100%, since a triad also writes.
+caches. Kernels that mostly read can pass 100%, since a triad also writes. Each kernel takes turns
+with the triad, since other users of the memory change its speed from one second to the next.
 """
+
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 
-from bench.harness import row, table, timed_ours
+from bench.harness import alternated, row, table, timed
 from operators import Band, as_operator, gallery
 from operators.core.space import VectorSpace
 from operators.runtime.jit import kernel, span
@@ -52,10 +55,14 @@ def main() -> None:
             76 / 9 * solid.nnz + 17 * s,
         ),
     }
-    table("Kernel bandwidth", "kernel", "GB/s", "share of the triad")
-    rates = {name: size / timed_ours(work, 0.2).seconds for name, (work, size) in kernels.items()}
-    for name, rate in rates.items():
-        row(name, f"{rate / 1e9:.0f}", f"{rate / rates['triad']:.0%}")
+    table("Kernel bandwidth", "kernel", "GB/s", "the triad's", "share of the triad")
+    reference, reference_size = kernels.pop("triad")
+    for name, (work, size) in kernels.items():
+        ours, theirs = alternated(
+            partial(timed, work, 0.05), partial(timed, reference, 0.05), rounds=4
+        )
+        rate, triad_rate = size / ours.seconds, reference_size / theirs.seconds
+        row(name, f"{rate / 1e9:.0f}", f"{triad_rate / 1e9:.0f}", f"{rate / triad_rate:.0%}")
 
 
 def _repeated(A: sp.csr_array, copies: int) -> sp.csr_array:

@@ -126,7 +126,7 @@ class SStep:
         return coordinates
 
     def extend(
-        self, V: Array, count: int, apply: Callable[[int], None], fixed: int = 0
+        self, V: Array, count: int, apply: Callable[[int], complex | None], fixed: int = 0
     ) -> tuple[Array, Array]:
         """Fill as many rows after the first `count` as is safe, which may be none.
 

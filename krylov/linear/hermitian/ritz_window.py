@@ -72,7 +72,7 @@ class RitzWindow:
     @serial_blas
     def settled(self, H: Array) -> bool:
         """Whether the Ritz values are, in the geometric mean, within a tenth of those of `H`."""
-        now = np.tril(self._H[: self._size, : self._size])
+        now: Array = np.tril(self._H[: self._size, : self._size])
         if not (len(H) == self._k > 0 and np.isfinite(now).all() and np.isfinite(H).all()):
             return False
         unit = unit_near(abs(now).max())
