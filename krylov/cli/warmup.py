@@ -19,7 +19,7 @@ import scipy.sparse as sp
 import krylov
 from krylov import decomp, operators, precond, reorder
 from krylov.study.text import duration, printable
-from operators.runtime.cache import cache_folder
+from operators.runtime.compiler.cache import cache_folder
 
 EXAMPLES = """
   krylov warmup

@@ -4,12 +4,10 @@ from collections.abc import Sequence
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from operators.runtime.intrinsic_types import (
     BaseContext,
-    CompileResult,
     Intrinsic,
     Signature,
     TypingContext,
@@ -22,8 +20,10 @@ _TASK = ir.FunctionType(_WORD, [_WORD] * 4)
 def _slot(
     context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
 ) -> ir.Value:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    return builder.gep(array.data, [arguments[1]])
+    kind, first = signature.args[0], arguments[0]
+    if isinstance(kind, types.Array):
+        first = context.make_array(kind)(context, builder, first).data
+    return builder.gep(first, [arguments[1]])
 
 
 @intrinsic
@@ -85,7 +85,7 @@ def call_task(
     start: types.Type,
     stop: types.Type,
 ) -> Intrinsic:
-    """Run one chunk of a task from `make_task`; the result is nonzero if it raised."""
+    """Run one chunk of a launched kernel; the result is nonzero if it raised."""
 
     def generate(
         context: BaseContext,
@@ -98,22 +98,20 @@ def call_task(
     return types.int64(*[types.int64] * 5), generate
 
 
-def _compiled_body(body: types.Dispatcher, arguments: types.BaseTuple) -> CompileResult:
-    signature = (types.int64, types.int64, *arguments)
-    body.dispatcher.compile(signature)
-    return body.dispatcher.overloads[signature]
+@intrinsic
+def words_at(typing: TypingContext, address: types.Type) -> Intrinsic:
+    """An integer address as a pointer to 64-bit integers."""
+    return types.CPointer(types.int64)(
+        types.int64
+    ), lambda context, builder, _, given: builder.inttoptr(given[0], _WORD.as_pointer())
 
 
 @intrinsic
-def make_task(
-    typing: TypingContext, body: types.Type, arguments: types.Type, results: types.Type
-) -> Intrinsic:
-    """Give the addresses of a C entry point for `body`, and of the arguments it will use.
-
-    The entry point stores ``body(start, stop, *arguments)`` in the bytes of `results` that
-    belong to its chunk. The arguments lie in the caller's frame, and last as long as that.
-    """
-    compiled = _compiled_body(body, arguments)
+def c_address(typing: TypingContext, kernel: types.Type) -> Intrinsic:
+    """The address of a C function that calls a `kernel` from 64-bit integers to one."""
+    arguments = (types.int64,) * kernel.dispatcher.py_func.__code__.co_argcount
+    inner = typing.resolve_function_type(kernel, arguments, {})
+    compiled = kernel.dispatcher.overloads[arguments]
 
     def generate(
         context: BaseContext,
@@ -122,78 +120,13 @@ def make_task(
         values: Sequence[ir.Value],
     ) -> ir.Value:
         context.add_linking_libs([compiled.library])
-        output = context.make_array(results)(context, builder, values[2]).data
-        packed = cgutils.alloca_once_value(
-            builder, cgutils.make_anonymous_struct(builder, [values[1], output])
-        )
-        entry = ir.Function(builder.module, _TASK, builder.module.get_unique_name("task"))
+        kind = ir.FunctionType(_WORD, [_WORD] * len(arguments))
+        entry = ir.Function(builder.module, kind, builder.module.get_unique_name("entry"))
         entry.linkage = "internal"
-        inner = ir.IRBuilder(entry.append_basic_block())
-        address, chunk, start, stop = entry.args
-        unpacked = inner.load(inner.inttoptr(address, packed.type))
-        given = cgutils.unpack_tuple(inner, inner.extract_value(unpacked, 0), len(arguments))
-        status, result = context.call_internal_no_propagate(
-            inner, compiled.fndesc, compiled.signature, [start, stop, *given]
+        inside = ir.IRBuilder(entry.append_basic_block())
+        inside.ret(
+            context.call_internal_no_propagate(inside, compiled.fndesc, inner, entry.args)[1]
         )
-        slots = inner.bitcast(inner.extract_value(unpacked, 1), result.type.as_pointer())
-        inner.store(result, inner.gep(slots, [chunk]))
-        inner.ret(inner.zext(status.is_error, _WORD))
-        addresses = [builder.ptrtoint(entry, _WORD), builder.ptrtoint(packed, _WORD)]
-        return context.make_tuple(builder, signature.return_type, addresses)
+        return builder.ptrtoint(entry, _WORD)
 
-    return types.UniTuple(types.int64, 2)(body, arguments, results), generate
-
-
-@intrinsic
-def sum_results(
-    typing: TypingContext,
-    body: types.Type,
-    arguments: types.Type,
-    results: types.Type,
-    count: types.Type,
-) -> Intrinsic:
-    """Add up, in chunk order, the floats or tuples of floats that a task stored."""
-    result_type = _compiled_body(body, arguments).signature.return_type
-
-    def add(builder: ir.IRBuilder, left: ir.Value, right: ir.Value) -> ir.Value:
-        if isinstance(left.type, ir.Aggregate):  # a tuple, or the two parts of a complex
-            for k in range(len(left.type.elements)):
-                part = add(builder, builder.extract_value(left, k), builder.extract_value(right, k))
-                left = builder.insert_value(left, part, k)
-            return left
-        return (builder.add if isinstance(left.type, ir.IntType) else builder.fadd)(left, right)
-
-    def generate(
-        context: BaseContext,
-        builder: ir.IRBuilder,
-        signature: Signature,
-        values: Sequence[ir.Value],
-    ) -> ir.Value:
-        if result_type == types.none:
-            return context.get_dummy_value()
-        value_type = context.get_value_type(result_type)
-        output = context.make_array(results)(context, builder, values[2]).data
-        slots = builder.bitcast(output, value_type.as_pointer())
-        total = cgutils.alloca_once_value(builder, value_type(None))
-        with cgutils.for_range(builder, values[3]) as loop:
-            term = builder.load(builder.gep(slots, [loop.index]))
-            builder.store(add(builder, builder.load(total), term), total)
-        return builder.load(total)
-
-    return result_type(body, arguments, results, types.int64), generate
-
-
-@intrinsic
-def result_words(typing: TypingContext, body: types.Type, arguments: types.Type) -> Intrinsic:
-    """The number of 8-byte words that one result of `body` takes."""
-    result_type = _compiled_body(body, arguments).signature.return_type
-
-    def generate(
-        context: BaseContext,
-        builder: ir.IRBuilder,
-        signature: Signature,
-        values: Sequence[ir.Value],
-    ) -> ir.Value:
-        return _WORD(-(-context.get_abi_sizeof(context.get_value_type(result_type)) // 8))
-
-    return types.int64(body, arguments), generate
+    return types.int64(kernel), generate

@@ -3,18 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 
-from operators.runtime.cache import KernelCache
+from operators.runtime.compiler.dispatch import Kernel
 
 
 def _compile(function: Callable[..., object], **options: set[str]) -> Any:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
-        function
-    )
-    dispatcher._cache = KernelCache(dispatcher)
-    return dispatcher
+    common = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return Kernel(function, common | options)
 
 
 def kernel(function: Callable[..., object]) -> Any:

@@ -13,15 +13,19 @@ import operator
 import os
 import sys
 import threading
-import types
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import numpy as np
-
-from operators.runtime.atomics import make_task, result_words, sum_results
-from operators.runtime.jit import kernel
-from operators.runtime.team import DISMISSED, assist, lead, new_board
+from operators.runtime.compiler.dispatch import Kernel
+from operators.runtime.compiler.launch import THREAD_BITS
+from operators.runtime.team import (
+    DISMISSED,
+    LEADER,
+    MOST_THREADS,
+    assist,
+    leader_address,
+    new_board,
+)
 
 GRAIN = 8192
 """Vector entries in a chunk: enough to hide the hand-over, few enough to balance the load."""
@@ -115,47 +119,51 @@ class _Team:
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.size = 1
-        self.board = new_board(1)
-        self._helpers: list[tuple[threading.Thread, threading.Event]] = []
+        self.board = new_board()
+        self.has_leader = False
+        # An alarm rings while it is unlocked, so that waking up and resetting it are one step.
+        self._helpers: list[tuple[threading.Thread, threading.Lock]] = []
+
+    def appoint_leader(self) -> None:
+        self.board[LEADER] = leader_address()
+        self.has_leader = True
 
     def rouse(self, count: int) -> None:
         if count > self.size:
             self._hire(count)
         for _, alarm in self._helpers[: count - 1]:
-            if not alarm.is_set():
-                alarm.set()
+            if alarm.locked():
+                alarm.release()
 
     def _hire(self, count: int) -> None:
         self.dismiss()
-        board = new_board(count)
-        board[DISMISSED] = 1
-        assist(board, 1)  # compiles here, so that a helper never holds the compiler's lock
-        board[DISMISSED] = 0
-        self.board, self.size = board, count
+        assist(self.board.ctypes.data, 1)  # compiles here: a helper never holds the compiler's lock
+        self.board[DISMISSED] = 0
         for member in range(1, count):
-            alarm = threading.Event()
+            alarm = threading.Lock()
             helper = threading.Thread(
-                target=self._serve, args=(board, member, alarm), name="krylov", daemon=True
+                target=self._serve, args=(member, alarm), name="krylov", daemon=True
             )
+            self._helpers.append((helper, alarm))
             try:
                 helper.start()
             except RuntimeError:  # no more threads to be had; the others take its share
                 break
-            self._helpers.append((helper, alarm))
+        self.size = count
 
-    @staticmethod
-    def _serve(board: np.ndarray, member: int, alarm: threading.Event) -> None:
-        while not board[DISMISSED]:
-            alarm.wait()
-            assist(board, member)
-            alarm.clear()
+    def _serve(self, member: int, alarm: "threading.Lock") -> None:
+        address = self.board.ctypes.data
+        while not self.board[DISMISSED] and alarm.acquire():
+            assist(address, member)
 
     def dismiss(self) -> None:
-        self.board[DISMISSED] = 1
+        self.size, self.board[DISMISSED] = 1, 1
         for helper, alarm in self._helpers:
-            alarm.set()
-            helper.join()
-        self._helpers, self.size = [], 1
+            if alarm.locked():
+                alarm.release()
+            if helper.is_alive():
+                helper.join()
+        self._helpers = []
 
     def before_fork(self) -> None:
         self.lock.acquire()
@@ -163,7 +171,6 @@ class _Team:
 
 
 _team = _Team()
-_new_solo_board = new_board(1).copy
 atexit.register(_team.dismiss)
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(
@@ -171,16 +178,6 @@ if hasattr(os, "register_at_fork"):
         after_in_parent=_team.lock.release,
         after_in_child=_team.lock.release,
     )
-
-_body: Any = None  # each copy of _launch sees its own kernel under this name
-
-
-def _launch(board: np.ndarray, threads: int, length: int, grain: int, arguments: Any) -> Any:
-    chunks = -(-length // grain)
-    results = np.empty(chunks * result_words(_body, arguments), np.int64)
-    if not lead(board, threads, make_task(_body, arguments, results), length, grain):
-        raise MemoryError("a threaded kernel could not allocate its work space")
-    return sum_results(_body, arguments, results, chunks)
 
 
 class Parallel:
@@ -192,15 +189,7 @@ class Parallel:
     """
 
     def __init__(self, body: Any) -> None:
-        self.body = body
-
-    @functools.cached_property
-    def _launcher(self) -> Any:
-        source = self.body.py_func
-        launch = types.FunctionType(_launch.__code__, {**globals(), "_body": self.body})
-        # Compiled symbols go by name, so each copy needs its own.
-        launch.__qualname__ = f"{source.__module__}.{source.__qualname__}_in_chunks"
-        return kernel(launch)
+        self.body = Kernel(body.py_func, body.targetoptions, threaded=True)
 
     def __call__(self, length: int, *arguments: Any) -> Any:
         """Run over ``range(length)`` in chunks that suit work on vectors."""
@@ -218,13 +207,17 @@ class Parallel:
         """Run over ``range(length)`` in chunks of `grain`; 5 µs of work each is enough."""
         if length <= grain:
             return self.body(0, length, *arguments)
-        threads = thread_count()
+        if grain < 1:
+            raise ValueError(f"the grain must be at least 1, got {grain}")
+        if not _team.has_leader:
+            _team.appoint_leader()
+        threads, launch = min(thread_count(), MOST_THREADS), int(grain) << THREAD_BITS
         # If another Python thread leads the team, the cores are taken anyway.
         if threads > 1 and not _team.lock.locked():
             with _team.lock:
                 _team.rouse(threads)
-                return self._launcher(_team.board, threads, length, grain, arguments)
-        return self._launcher(_new_solo_board(), 1, length, grain, arguments)
+                return self.body(-(launch | threads), int(length), *arguments)
+        return self.body(-(launch | 1), int(length), *arguments)
 
 
 @functools.cache

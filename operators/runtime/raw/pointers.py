@@ -9,18 +9,17 @@ import ctypes
 import mmap
 import sys
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import llvmlite.binding
-import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, typeof_impl
 
-from operators.runtime.cache import KernelCache
 from operators.runtime.intrinsic_types import BaseContext, Intrinsic, Signature, TypingContext
+from operators.runtime.jit import kernel
 
 _Tuple = TypeVar("_Tuple", bound=tuple)
 _HEADER = _LINE = 64
@@ -29,16 +28,7 @@ _HUGE_PAGES, _DISCARD = (getattr(mmap, f"MADV_{name}", 0) for name in ("HUGEPAGE
 _PAGE = mmap.PAGESIZE
 
 
-def inner_kernel(function: Callable[..., object]) -> Any:
-    """A `kernel` that only kernels may call, which spares compiling its entry from Python."""
-    dispatcher = numba.njit(
-        error_model="numpy",
-        no_cfunc_wrapper=True,
-        no_cpython_wrapper=True,
-        fastmath={"reassoc", "contract"},
-    )(function)
-    dispatcher._cache = KernelCache(dispatcher)
-    return dispatcher
+inner_kernel = kernel
 
 
 def type_by(cls: type[_Tuple], key: Callable[[_Tuple], Hashable]) -> None:

@@ -1,19 +1,26 @@
 """What a kernel's machine code depends on, read from the objects in memory and not from files."""
 
+import enum
 import functools
 import hashlib
 import sys
 from collections.abc import Callable, Iterator
 from types import CodeType, FunctionType, ModuleType
+from typing import TypeGuard
 
 import numpy as np
 
 # Their versions stand for their code.
 _LIBRARIES = {"numba", "llvmlite", "numpy", "scipy", *sys.stdlib_module_names}
+_PLAIN = int | float | complex | str | bytes | slice | range | np.generic | np.dtype | None
 
 
 def _is_library(module: str | None) -> bool:
     return (module or "builtins").partition(".")[0] in _LIBRARIES
+
+
+def _is_our_module(value: object) -> TypeGuard[ModuleType]:
+    return isinstance(value, ModuleType) and not _is_library(value.__name__)
 
 
 def _codes(code: CodeType) -> Iterator[CodeType]:
@@ -33,20 +40,26 @@ def _functions_of(module: str) -> Iterator[FunctionType]:
 
 def _describe(value: object, reach: Callable[[FunctionType], None]) -> str:
     """Text that changes whenever `value` does. Functions are named, and passed to `reach`."""
-    if isinstance(value, int | float | complex | str | bytes | np.generic | np.dtype | None):
+    if isinstance(value, enum.Enum):
+        return _describe((type(value), value.name), reach)
+    if isinstance(value, _PLAIN):
         return repr(value)
     if isinstance(value, np.ndarray):
         return f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
     if isinstance(value, tuple | list):
-        return str([_describe(item, reach) for item in value])
+        return _describe(type(value), reach) + str([_describe(item, reach) for item in value])
     if isinstance(value, set | frozenset):
         return str(sorted(_describe(item, reach) for item in value))
     if isinstance(value, dict):
-        return _describe(set(map(str, value)), reach) + _describe(list(value.values()), reach)
+        return str(sorted(f"{key}:{_describe(item, reach)}" for key, item in value.items()))
     if isinstance(value, ModuleType):
         return value.__name__
     if isinstance(value, type):
-        return f"{value.__module__}.{value.__qualname__}{getattr(value, '_fields', '')}"
+        members = {name: m.value for name, m in getattr(value, "__members__", {}).items()}
+        fields = getattr(value, "_fields", ""), getattr(value, "_field_defaults", "")
+        return f"{value.__module__}.{value.__qualname__}{fields}{members}"
+    if isinstance(value, functools.partial):
+        return _describe((value.func, value.args, value.keywords), reach)
     if hasattr(value, "py_func") and hasattr(value, "targetoptions"):
         reach(value.py_func)
         return value.py_func.__qualname__ + _describe(value.targetoptions, reach)
@@ -57,7 +70,9 @@ def _describe(value: object, reach: Callable[[FunctionType], None]) -> str:
             reach(neighbour)
     if isinstance(name := getattr(function, "__name__", None), str):
         return name
-    return str(value) if type(value).__module__.startswith("numba.core.types") else ""
+    if type(value).__module__.startswith(("numba.core.types", "llvmlite.ir.types")):
+        return f"{value}{getattr(value, 'sig', '')}"  # a C function has a signature
+    return type(value).__name__
 
 
 @functools.cache
@@ -66,8 +81,11 @@ def _own_part(function: FunctionType) -> tuple[str, list[FunctionType]]:
     codes = list(_codes(function.__code__))
     names = [name for code in codes for name in code.co_names]
     read = [function.__globals__.get(name) for name in names]
-    modules = [v for v in read if isinstance(v, ModuleType) and not _is_library(v.__name__)]
-    read += [vars(module).get(name) for module in modules for name in names]
+    modules = [value for value in read if _is_our_module(value)]
+    for module in modules:  # which grows, for a constant such as package.module.NAME
+        found = [vars(module)[name] for name in names if name in vars(module)]
+        read += found
+        modules += [v for v in found if _is_our_module(v) and v not in modules]
     read += [cell.cell_contents for cell in function.__closure__ or ()]
     listings = [
         (
@@ -78,7 +96,8 @@ def _own_part(function: FunctionType) -> tuple[str, list[FunctionType]]:
         )
         for code in codes
     ]
-    whole = (function.__module__, function.__qualname__, function.__defaults__, listings, names)
+    defaults = function.__defaults__, function.__kwdefaults__
+    whole = (function.__module__, function.__qualname__, defaults, listings, names)
     reached: list[FunctionType] = []
     return _describe((whole, read), reached.append), reached
 

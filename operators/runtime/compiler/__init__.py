@@ -1,0 +1,1 @@
+"""From a Python function to cached machine code. `operators.runtime.jit` is the way in."""
