@@ -18,6 +18,7 @@ from numba.core.errors import TypingError
 from numba.extending import intrinsic
 from scipy.linalg import cython_blas, cython_lapack
 
+from operators.runtime.blas_integers import integer_bits, require_32_bits
 from operators.runtime.intrinsic_types import BaseContext, Intrinsic, Signature, TypingContext
 from operators.types import DTypeLike
 
@@ -29,6 +30,7 @@ _BYTES = ir.IntType(8).as_pointer()
 
 def routine_address(routine: str) -> int:
     """Where a routine of SciPy's BLAS or LAPACK is, given its full name."""
+    require_32_bits(_INTEGER_BITS)
     return llvmlite.binding.address_of_symbol(f"krylov_{routine}")
 
 
@@ -44,9 +46,11 @@ def _register() -> None:
 
 
 _register()
+_INTEGER_BITS = integer_bits(llvmlite.binding.address_of_symbol("krylov_ilaver"))
 
 
 def _full_name(routine: str, dtype: DTypeLike) -> str:
+    require_32_bits(_INTEGER_BITS)
     name = _PREFIXES[dtype] + routine
     for complex_start, real_start in _REAL_NAMES.items():
         if name not in _CAPSULES and routine.startswith(complex_start):

@@ -189,7 +189,7 @@ class Parallel:
     """
 
     def __init__(self, body: Any) -> None:
-        self.body = Kernel(body.py_func, body.targetoptions, threaded=True)
+        self.body: Any = Kernel(body.py_func, body.targetoptions, threaded=True)
 
     def __call__(self, length: int, *arguments: Any) -> Any:
         """Run over ``range(length)`` in chunks that suit work on vectors."""

@@ -83,7 +83,7 @@ class _Boxing(PythonAPI):
             self.incref(constant := constants.read_const(index))
             return constant
 
-        vars(self).update(serialize_object=constants.add_const, unserialize=fetch)
+        vars(self).update(serialize_object=constants.add_const, unserialize=fetch)  # type: ignore
         result = super().from_native_return(kind, value, constants)
         del self.serialize_object, self.unserialize
         if isinstance(kind, types.BaseTuple):  # making a named tuple runs Python code too
