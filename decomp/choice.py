@@ -146,7 +146,7 @@ def ldl(
     A, ordering, progress
         As for `cholesky`.
     method : str, optional
-        "bunch_kaufman", "diagonal" and "unpivoted" factor any operator as full.
+        "bunch_kaufman", "bunch_parlett", "diagonal" and "unpivoted" factor any operator as full.
     hermitian : bool, optional
         Which symmetry a complex matrix has. By default it is found from the entries.
 
@@ -185,9 +185,9 @@ def lu(
         As for `cholesky`.
     method : str, optional
         "multifrontal" or "superlu" for a sparse matrix, where the pattern decides by default.
-        "partial", "unpivoted", "rook", "complete" or "hessenberg" for a full one.
-        "partial", "odd_even" or "rank_one" for a `Periodic`, and "orthogonal" or "gaussian"
-        for a `BandSemiseparable`. A method that only full matrices have makes A full.
+        "partial", "crout", "unpivoted", "rook", "complete" or "hessenberg" for a full one.
+        "partial", "odd_even", "rank_one" or "minors" for a `Periodic`, and "orthogonal" or
+        "gaussian" for a `BandSemiseparable`. A method that only full matrices have makes A full.
 
     Returns
     -------

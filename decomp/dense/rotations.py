@@ -53,3 +53,11 @@ def undo_column(a: Array, k: int, rotations: Array) -> None:
         c, s = rotations[step, 0], rotations[step, 1]
         if s != 0:
             rotate(a[k, k:], a[k + 1 + step, k:], np.conj(c), -s, 1.0)
+
+
+@kernel
+def redo_column(a: Array, rotations: Array) -> None:
+    """Apply what `zero_column` recorded to whole rows, with row 0 in the place of row k."""
+    for step in range(len(rotations)):
+        if rotations[step, 1] != 0:
+            rotate(a[0], a[1 + step], rotations[step, 0], rotations[step, 1], 1.0)

@@ -9,6 +9,7 @@ from decomp.results import LeastSquares
 from decomp.structured.band import BandCholesky
 from decomp.structured.band_lu import BandLU
 from decomp.structured.band_qr import BandQR
+from decomp.structured.minors import MinorsLU
 from decomp.structured.odd_even import OddEven
 from decomp.structured.periodic import PeriodicLDL, PeriodicLU
 from decomp.structured.rank_one import RankOne
@@ -23,7 +24,13 @@ from operators.structured.periodic import Periodic
 from operators.structured.semiseparable import BandSemiseparable
 from operators.types import VectorLike
 
-_PERIODIC_LU = {None: PeriodicLU, "partial": PeriodicLU, "odd_even": OddEven, "rank_one": RankOne}
+_PERIODIC_LU = {
+    None: PeriodicLU,
+    "partial": PeriodicLU,
+    "odd_even": OddEven,
+    "rank_one": RankOne,
+    "minors": MinorsLU,
+}
 
 
 def cholesky(A: Form) -> Factorization:

@@ -1,10 +1,11 @@
-"""All eigenpairs of a Hermitian periodic matrix, as a rank-one change of a tridiagonal one."""
+"""The eigenpairs of a Hermitian periodic matrix, as a rank-one change of a tridiagonal one."""
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal
+from scipy.linalg import eigh_tridiagonal, get_lapack_funcs
 
 from decomp.secular import rank_one_update
 from decomp.structured.ring import Ring
+from decomp.structured.sturm import EPS
 from operators.runtime.memory import require_memory
 from operators.runtime.threads import serial_blas
 from operators.types import Array
@@ -59,3 +60,39 @@ class Modification:
         z = self.ring.twist * factor * self.ends[0] + self.ends[1]
         values, vectors = rank_one_update(self.poles, z, self.ring.b[-1], self.basis)
         return values * self.ring.scale, vectors
+
+
+def values_by_newton(ring: Ring, indices: Array) -> Array:
+    """Chosen eigenvalues of S, as roots of ``ω(λ) = 1 + b·uᴴ(T - λ)⁻¹u``, in O(n) each.
+
+    Value i lies between values i and i + 1 of T, where ω rises. If it has no root there, the
+    value is one of T's own, and the bracket closes on that end.
+    """
+    a, b, n = ring.a.copy(), ring.b, len(ring.a)
+    u = np.zeros(n, np.result_type(ring.twist, float))
+    for end, entry in ((0, ring.twist), (-1, 1)):
+        a[end] -= b[-1]
+        u[end] += entry
+    if not len(indices) or n == 1:
+        return (a + b[-1] * abs(u) ** 2)[indices]
+    wanted = indices[0], min(indices[-1] + 1, n - 1)
+    poles = eigh_tridiagonal(a, b[:-1], True, "i", wanted, tol=EPS / 16)
+    poles = np.append(poles, poles[-1] + 2 * b[-1])
+    beside, (gtsv,) = b[:-1].astype(u.dtype), get_lapack_funcs(["gtsv"], [u])
+
+    def root(low: float, high: float) -> float:
+        x, moves = (low + high) / 2, [1.0, 1.0]
+        while high - low > EPS / 4:
+            *_, v, singular = gtsv(beside, a - x, beside, u)
+            omega, slope = 1 + b[-1] * np.vdot(u, v).real, b[-1] * np.vdot(v, v).real
+            if singular or not slope < np.inf:  # within rounding of the nearer end
+                omega, slope = (-1.0 if x - low < high - x else 1.0), 0.0
+            low, high = (low, x) if omega >= 0 else (x, high)
+            # A step that overshoots a little closes the bracket from the other side.
+            step = -omega / slope - np.copysign(EPS / 16, omega) if slope else 1.0
+            if not (low < x + step < high and abs(step) < moves[-2] / 2):
+                step = (low + high) / 2 - x
+            x, moves = x + step, [moves[-1], abs(step)]
+        return (low + high) / 2
+
+    return np.sort([root(*poles[i : i + 2]) for i in indices - indices[0]])

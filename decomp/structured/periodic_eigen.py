@@ -5,7 +5,7 @@ from scipy.linalg import eig_banded
 
 from decomp.structured.hermitian import require_hermitian
 from decomp.structured.inverse_iteration import eigenvectors
-from decomp.structured.modification import Modification, require_room_for_vectors
+from decomp.structured.modification import Modification, require_room_for_vectors, values_by_newton
 from decomp.structured.ring import ADVICE, Ring
 from decomp.structured.sturm import SturmCounter
 from operators.core.checks import as_count, require_choice
@@ -27,17 +27,18 @@ def periodic_pairs(
     By default "bisection" finds such a selection, and "secular" the whole spectrum. Blocks have
     only "band".
     """
-    methods = ("secular", "band", "bisection") if isinstance(A, Periodic) else ("band",)
+    methods = ("secular", "band", "newton", "bisection") if isinstance(A, Periodic) else ("band",)
     require_choice(method, (None, *methods), "method")
     first, stop = (0, A.shape[0]) if index is None else (index[0], index[1] + 1)
     ends = None if interval is None else np.array(interval, np.float64)
     method = method or methods[0 if index is None and interval is None else -1]
-    if isinstance(A, Periodic) and method == "bisection":
+    if isinstance(A, Periodic) and method in ("newton", "bisection"):
         ring = Ring.from_matrix(A, "eigh")
         count = SturmCounter(ring)
         if ends is not None:
             first, stop = count(np.clip(ends, -ring.scale, ring.scale) / ring.scale)
-        values = count.bisect(np.arange(first, stop))
+        indices = np.arange(first, stop)
+        values = values_by_newton(ring, indices) if method == "newton" else count.bisect(indices)
         return _narrowed(A, values * ring.scale, eigenvectors(ring, values) if vectors else None)
     V: Array | None
     if vectors:

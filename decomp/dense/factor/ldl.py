@@ -6,14 +6,15 @@ import numpy as np
 
 from decomp.dense import entries
 from decomp.dense.elimination import check_growth, eliminate, position_of_largest, swap
-from decomp.dense.factor.congruence import Congruence, Parts
+from decomp.dense.factor.congruence import Congruence, Parts, mirrored
 from decomp.dense.lapack import WORK, call, integers
 from decomp.scaling import symmetric_scales
 from operators.core.form import Form
 from operators.errors import SingularMatrixError
 from operators.forms.diagonal import Diagonal
 
-METHODS = ("bunch_kaufman", "diagonal", "unpivoted")
+METHODS = ("bunch_kaufman", "bunch_parlett", "diagonal", "unpivoted")
+_BUNCH_PARLETT = (1 + 17**0.5) / 8  # the threshold that bounds the growth best
 
 
 def _with_blocks(a: np.ndarray, hermitian: bool) -> Parts:
@@ -27,6 +28,27 @@ def _with_blocks(a: np.ndarray, hermitian: bool) -> Parts:
             k, row = next(steps)
         order[k], order[abs(row) - 1] = order[abs(row) - 1], order[k]
     return Parts(packed, np.array(order, np.intp), packed.diagonal(), below[:-1])
+
+
+def _with_complete_pivoting(a: np.ndarray, hermitian: bool) -> Parts:
+    """Bunch and Parlett (1971) search all that is left, which bounds the entries of L."""
+    n, k, order = len(a), 0, np.arange(len(a))
+    a, below = np.array(a, order="C"), np.zeros(n, a.dtype)
+    while k < n and (rest := a[k:, k:]).any():
+        j, i = sorted(divmod(position_of_largest(rest), n - k))
+        largest = position_of_largest(rest.diagonal())
+        alone = abs(rest[largest, largest]) >= _BUNCH_PARLETT * abs(rest[i, j])
+        for step, row in enumerate([largest] if alone else [j, i]):
+            swap(k + step, k + row, a, a.T, order)
+        stop = k + (1 if alone else 2)
+        columns = a[stop:, k:stop].copy()
+        a[stop:, k:stop] = np.linalg.solve(a[k:stop, k:stop].T, columns.T).T
+        change = a[stop:, k:stop] @ mirrored(columns.T, hermitian)
+        a[stop:, stop:] -= change / 2 + mirrored(change.T, hermitian) / 2
+        if not alone:
+            below[k], a[k + 1, k] = a[k + 1, k], 0
+        k = stop
+    return Parts(np.asfortranarray(a), order, a.diagonal(), below[:-1])
 
 
 def _with_diagonal(a: np.ndarray, pivoting: bool) -> Parts:
@@ -70,11 +92,13 @@ class LDL(Congruence, kind="dense.ldl"):
     def _eliminate(self, a: np.ndarray) -> Parts:
         if self.method == "bunch_kaufman":
             return _with_blocks(a, self.hermitian)
+        if self.method == "bunch_parlett":
+            return _with_complete_pivoting(a, self.hermitian)
         return _with_diagonal(a, self.method == "diagonal")
 
     @functools.cached_property
     def _middle(self) -> Form:
-        return super()._middle if self.method == "bunch_kaufman" else Diagonal(self._diagonal)
+        return super()._middle if self.method.startswith("bunch") else Diagonal(self._diagonal)
 
     @property
     def D(self) -> Form:

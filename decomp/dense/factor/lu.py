@@ -4,6 +4,7 @@ import contextlib
 import functools
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from decomp.dense import entries
 from decomp.dense.base import DenseFactorization, RankRevealing, unpermuted
@@ -22,7 +23,7 @@ from operators.forms.full import Full
 from operators.forms.permutation import Permutation
 from operators.types import MatrixLike
 
-METHODS = ("partial", "unpivoted", "rook", "complete", "hessenberg")
+METHODS = ("partial", "crout", "unpivoted", "rook", "complete", "hessenberg")
 
 Packed = tuple[np.ndarray, np.ndarray, np.ndarray, int]
 """L and U in one array, the orders of the rows and of the columns, and the number of pivots."""
@@ -44,6 +45,15 @@ def _pivot(block: np.ndarray, method: str, negligible: float) -> tuple[int, int]
     return position_of_largest(block[:, 0]), 0
 
 
+def _catch_up(a: np.ndarray, k: int, columns: slice) -> None:
+    """Apply the first k steps to these columns, as Crout's form does only when they are needed."""
+    if k and a[:k, columns].size:
+        a[:k, columns] = solve_triangular(
+            a[:k, :k], a[:k, columns], lower=True, unit_diagonal=True, check_finite=False
+        )
+        a[k:, columns] -= a[k:, :k] @ a[:k, columns]
+
+
 def _by_elimination(a: np.ndarray, method: str, rtol: float) -> Packed:
     a = np.array(a, order="C")
     m, n = a.shape
@@ -51,6 +61,8 @@ def _by_elimination(a: np.ndarray, method: str, rtol: float) -> Packed:
     negligible = rtol * entries.largest(a)
     k, live = 0, n
     while k < min(m, live):
+        if method == "crout":
+            _catch_up(a, k, slice(k, k + 1))
         i, j = _pivot(a[k:, k:live], method, negligible)
         if abs(a[k + i, k + j]) <= negligible:
             if method in ("rook", "complete"):
@@ -68,8 +80,13 @@ def _by_elimination(a: np.ndarray, method: str, rtol: float) -> Packed:
                 "pivoting; use method='partial'",
                 k,
             )
-        eliminate(a, k)
+        if method == "crout":
+            a[k + 1 :, k] /= a[k, k]
+        else:
+            eliminate(a, k)
         k += 1
+    if method == "crout":
+        _catch_up(a, k, slice(k, live))
     return entries.fortran_copy(a), rows, columns, k
 
 
@@ -247,7 +264,7 @@ def ldu(A: MatrixLike, *, method: str | None = None, rtol: float | None = None) 
     Parameters
     ----------
     A : operator
-    method : {"partial", "unpivoted", "rook", "complete", "hessenberg"}, optional
+    method : {"partial", "crout", "unpivoted", "rook", "complete", "hessenberg"}, optional
         The pivoting, as for `lu`.
     rtol : float, optional
         Pivots this much smaller than the largest entry are zero. Rook and complete pivoting

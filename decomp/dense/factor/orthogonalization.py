@@ -25,7 +25,7 @@ def by_givens(a: np.ndarray, pivoting: bool, subdiagonals: int) -> Factors:
     return Q, np.triu(a[: len(record)]), order
 
 
-def _orthogonalize(v: np.ndarray, basis: np.ndarray) -> tuple[np.ndarray, float | np.ndarray]:
+def orthogonalize(v: np.ndarray, basis: np.ndarray) -> tuple[np.ndarray, float | np.ndarray]:
     """Clear `v` of the rows of `basis`. Returns what it held of them, and the norm that is left."""
     held, norm = np.zeros(len(basis), v.dtype), column_norms(v)
     for _ in range(3):
@@ -48,12 +48,12 @@ def by_gram_schmidt(a: np.ndarray, pivoting: bool) -> Factors:
         if pivoting:
             swap(k, k + int(column_norms(columns[k:].T).argmax()), columns, R.T, order)
         q, basis = columns[k], columns[:k]
-        held, norm = _orthogonalize(q, basis)
+        held, norm = orthogonalize(q, basis)
         R[:k, k] += held
         R[k, k] = norm
         if norm == 0:  # any new direction will do: take the axis farthest from the basis
             q[:] = np.arange(m) == column_norms(basis).argmin()
-            _, norm = _orthogonalize(q, basis)
+            _, norm = orthogonalize(q, basis)
         q /= norm
         R[k, k + 1 :] = columns[k + 1 :] @ q.conj()
         update(columns, k + 1, 0, R[k, k + 1 :], q)

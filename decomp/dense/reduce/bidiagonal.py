@@ -1,4 +1,4 @@
-"""Reduction to bidiagonal form by reflections from both sides."""
+"""Reduction to bidiagonal form by reflections or rotations from both sides."""
 
 import functools
 
@@ -7,9 +7,11 @@ import numpy as np
 from decomp.dense import entries
 from decomp.dense.base import DenseFactorization, determinant_sign
 from decomp.dense.lapack import WORK, call
+from decomp.dense.reduce.givens import bidiagonal_by_rotations
 from decomp.dense.trapezoid import Trapezoid
 from decomp.results import LogDeterminant, log_product
 from operators.algebra.chain import Chain
+from operators.core.checks import require_choice
 from operators.core.form import Form
 from operators.forms.band import Band
 from operators.forms.convert import as_operator
@@ -51,16 +53,24 @@ class Bidiagonal(DenseFactorization, kind="dense.bidiagonal"):
 
     _instead = "krylov.svds for a few singular values, or krylov.lsqr"
     _arrays = 5
+    method = "householder"  # of the factors that were stored before there was a choice
+
+    def __init__(self, A: Form, method: str) -> None:
+        self.method = method
+        super().__init__(A)
 
     @property
     def _wide(self) -> bool:
         return self.shape[0] < self.shape[1]
 
     def _factor(self, A: Full) -> None:
-        reduced = Reflections(A.data.conj().T if self._wide else A.data)
-        self._diagonal, self._beside = reduced.diagonal, reduced.above
-        identity = np.eye(min(self.shape), dtype=np.int8)
-        q, z = reduced.q_times(identity), reduced.z_times(identity)
+        a = A.data.conj().T if self._wide else A.data
+        if self.method == "givens":
+            self._diagonal, self._beside, q, z = bidiagonal_by_rotations(a)
+        else:
+            reduced, identity = Reflections(a), np.eye(min(self.shape), dtype=np.int8)
+            self._diagonal, self._beside = reduced.diagonal, reduced.above
+            q, z = reduced.q_times(identity), reduced.z_times(identity)
         self._q, self._z = (z, q) if self._wide else (q, z)
 
     @functools.cached_property
@@ -102,7 +112,7 @@ class Bidiagonal(DenseFactorization, kind="dense.bidiagonal"):
         return log_product(self._diagonal, sign)
 
 
-def bidiagonal(A: MatrixLike) -> Bidiagonal:
+def bidiagonal(A: MatrixLike, *, method: str = "householder") -> Bidiagonal:
     """Reduce a matrix of any shape to ``Q B Zᴴ``, with B real and bidiagonal.
 
     Use it to solve regularized least-squares problems for many parameters; B has the singular
@@ -111,6 +121,8 @@ def bidiagonal(A: MatrixLike) -> Bidiagonal:
     Parameters
     ----------
     A : operator
+    method : {"householder", "givens"}, optional
+        Reflections are faster, unless most entries are zero already.
 
     Returns
     -------
@@ -125,4 +137,5 @@ def bidiagonal(A: MatrixLike) -> Bidiagonal:
     array([[5., 4.],
            [0., 5.]])
     """
-    return Bidiagonal(as_operator(A))
+    require_choice(method, ("householder", "givens"), "method")
+    return Bidiagonal(as_operator(A), method)

@@ -6,6 +6,7 @@ from decomp.dense import entries
 from decomp.dense.elimination import check_growth
 from decomp.dense.lapack import WORK, call
 from decomp.dense.reduce.gauss_similarity import hessenberg_by_gauss
+from decomp.dense.reduce.givens import hessenberg_by_rotations
 from decomp.dense.reduce.similarity import Similarity
 from operators.core.checks import require_choice, require_square
 from operators.core.form import Form
@@ -33,6 +34,8 @@ class Hessenberg(Similarity, kind="dense.hessenberg"):
     def _factor(self, A: Full) -> None:
         if self.method == "householder":
             h, self._q = unitary_hessenberg(A.data)
+        elif self.method == "givens":
+            h, self._q = hessenberg_by_rotations(A.data)
         else:
             with np.errstate(all="ignore"):
                 h, self._q, self._q_inverse = hessenberg_by_gauss(A.data)
@@ -55,9 +58,9 @@ def hessenberg(A: MatrixLike, *, method: str = "householder") -> Hessenberg:
     Parameters
     ----------
     A : operator
-    method : {"householder", "gauss"}, optional
-        Reflections give a unitary Q. Elimination gives a permuted triangle, and may let the
-        entries grow as `lu` may.
+    method : {"householder", "givens", "gauss"}, optional
+        Reflections and rotations give a unitary Q. Elimination gives a permuted triangle, and may
+        let the entries grow as `lu` may.
 
     Returns
     -------
@@ -72,7 +75,7 @@ def hessenberg(A: MatrixLike, *, method: str = "householder") -> Hessenberg:
            [2., 1., 1.],
            [0., 1., 0.]])
     """
-    require_choice(method, ("householder", "gauss"), "method")
+    require_choice(method, ("householder", "givens", "gauss"), "method")
     A = as_operator(A)
     require_square(A.shape, "hessenberg")
     return Hessenberg(A, method)

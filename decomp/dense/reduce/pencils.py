@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from decomp.dense.entries import (
+    binary_scale,
+    column_norms,
     dense_pair,
     full,
     largest,
@@ -15,14 +17,17 @@ from decomp.dense.entries import (
     second_matrix,
     triangle,
 )
+from decomp.dense.factor.lu import LU
+from decomp.dense.factor.orthogonalization import orthogonalize
 from decomp.dense.factor.qr import by_householder, reflections_multiplied
 from decomp.dense.lapack import WORK, call, eigenvalue_arrays, integers, joined
+from decomp.dense.reduce.restarts import relative_error, warn_if_inaccurate
 from decomp.dense.reduce.schur import TOO_CLOSE, in_output_type
 from decomp.dense.selection import Selector, chosen
 from operators.algebra.chain import Chain
 from operators.core.checks import require_choice
 from operators.core.form import Form
-from operators.errors import AccuracyWarning, warn
+from operators.errors import AccuracyWarning, SingularMatrixError, warn
 from operators.types import MatrixLike
 
 INSTEAD = "krylov.eigs or krylov.eigsh for a few eigenvalues"
@@ -66,8 +71,33 @@ class HessenbergTriangular:
         return pair_chain(which, self.Q, self.H, self.R, self.Z)
 
 
+def _bases_by_arnoldi(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Q and Z, a column at a time: z from ``B⁻¹·q``, and the next q from ``A·z``."""
+    a, b = a / binary_scale(a), b / binary_scale(b)
+    Q, Z = np.zeros((2, *a.shape), a.dtype)
+    try:
+        inverse = LU(full(b), None, None)
+    except SingularMatrixError:
+        raise SingularMatrixError("B is singular; use method='givens'") from None
+
+    def append(rows: np.ndarray, k: int, v: np.ndarray) -> None:
+        if not (norm := orthogonalize(v, rows[:k])[1]):  # go on along the least covered axis
+            v = np.eye(1, len(v), int(column_norms(rows[: k + 1]).argmin()), v.dtype)[0]
+            norm = orthogonalize(v, rows[:k])[1]
+        rows[k] = v / norm
+
+    for k in range(len(a)):
+        append(Q, k, a @ Z[k - 1])
+        append(Z, k, inverse._solve(Q[k, :, None].copy(), False)[:, 0])
+    return Q.T, Z.T
+
+
 def hessenberg_triangular(
-    A: MatrixLike, B: MatrixLike | None = None, *, M: MatrixLike | None = None
+    A: MatrixLike,
+    B: MatrixLike | None = None,
+    *,
+    M: MatrixLike | None = None,
+    method: str = "givens",
 ) -> HessenbergTriangular:
     """Reduce a pair to ``Q H Zᴴ`` and ``Q R Zᴴ``, with H Hessenberg and R triangular.
 
@@ -79,6 +109,9 @@ def hessenberg_triangular(
     A, B : square operators of one shape
     M : operator, optional
         Another name for B.
+    method : {"givens", "arnoldi"}, optional
+        Arnoldi's process solves with B, so B must be well conditioned. Its result is checked,
+        and one that has lost half its digits gives an `AccuracyWarning`.
 
     Returns
     -------
@@ -94,6 +127,13 @@ def hessenberg_triangular(
            [1., 1.]])
     """
     a, b = dense_pair(A, second_matrix(B, M), "hessenberg_triangular", INSTEAD)
+    require_choice(method, ("givens", "arnoldi"), "method")
+    if method == "arnoldi" and a.size:
+        q, z = _bases_by_arnoldi(a, b)
+        h, r = np.triu(q.conj().T @ a @ z, -1), np.triu(q.conj().T @ b @ z)
+        errors = (relative_error(q @ m @ z.conj().T, given) for m, given in ((h, a), (r, b)))
+        warn_if_inaccurate(max(errors), a.dtype, "method='givens'")
+        return HessenbergTriangular(orthogonal(q), full(h), triangle(r, lower=False), orthogonal(z))
     r, tau, _ = by_householder(b, False)
     n, q, z = len(a), reflections_multiplied(r, tau), np.zeros_like(a)
     h = np.asfortranarray(q.conj().T @ a)

@@ -12,6 +12,7 @@ from decomp.dense.reduce.gauss_similarity import (
     tridiagonal_by_gauss,
     tridiagonal_by_lanczos,
 )
+from decomp.dense.reduce.givens import tridiagonal_by_rotations
 from decomp.dense.reduce.restarts import (
     best_attempt,
     random_unitary,
@@ -37,6 +38,9 @@ def unitary_tridiagonal(a: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarr
     return diagonal, below[:-1], q
 
 
+_UNITARY = {"householder": unitary_tridiagonal, "givens": tridiagonal_by_rotations}
+
+
 def _attempt(
     reduce: Callable[[np.ndarray], Reduced], a: np.ndarray, rng: np.random.Generator | None
 ) -> tuple[Reduced, float]:
@@ -59,10 +63,11 @@ class Tridiagonal(Similarity, kind="dense.tridiagonal"):
         super().__init__(A)
 
     def _factor(self, A: Full) -> None:
-        if self.method == "householder":
+        if self.method in _UNITARY:
+            means = "rotations" if self.method == "givens" else "reflections"
             instead = "decomp.hessenberg, or method='gauss'"
-            entries.require_symmetric(A.data, "tridiagonal by reflections", instead)
-            diagonal, below, self._q = unitary_tridiagonal(A.data)
+            entries.require_symmetric(A.data, f"tridiagonal by {means}", instead)
+            diagonal, below, self._q = _UNITARY[self.method](A.data)
             self._middle = entries.three_diagonals(below, diagonal, below)
             return
         scale = entries.binary_scale(A.data)
@@ -87,8 +92,8 @@ def tridiagonal(A: MatrixLike, *, method: str = "householder") -> Tridiagonal:
     Parameters
     ----------
     A : operator
-    method : {"householder", "gauss", "lanczos"}, optional
-        Reflections need a Hermitian matrix, and give a unitary Q and a real T. Elimination and
+    method : {"householder", "givens", "gauss", "lanczos"}, optional
+        The first two need a Hermitian matrix, and give a unitary Q and a real T. Elimination and
         the two-sided Lanczos process take any matrix, but can break down: their result is
         checked, and if it is poor they start again from a fixed pseudo-random direction.
 
@@ -110,7 +115,7 @@ def tridiagonal(A: MatrixLike, *, method: str = "householder") -> Tridiagonal:
            [-5.,  2.,  0.],
            [ 0.,  0.,  2.]])
     """
-    require_choice(method, ("householder", *_TWO_SIDED), "method")
+    require_choice(method, (*_UNITARY, *_TWO_SIDED), "method")
     A = as_operator(A)
     require_square(A.shape, "tridiagonal")
     return Tridiagonal(A, method)

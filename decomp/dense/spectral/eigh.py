@@ -11,6 +11,7 @@ from decomp.dense.lapack import call
 from decomp.dense.selection import Subset
 from decomp.dense.spectral.eigenpairs import Eigenpairs
 from decomp.dense.spectral.jacobi import diagonalize
+from decomp.dense.spectral.pencil_jacobi import diagonalize_pencil
 from decomp.dense.trapezoid import substitute
 from decomp.secular import rank_one_update
 from operators.core.checks import as_vectors, require_choice, require_finite, require_square
@@ -19,7 +20,7 @@ from operators.structured.periodic import Cyclic
 from operators.types import MatrixLike, VectorLike
 
 _DRIVERS = {"divide_and_conquer": "evd", "qr": "ev", "bisection": "evx", "mrrr": "evr"}
-METHODS = (*_DRIVERS, "jacobi")
+METHODS = (*_DRIVERS, "jacobi", "pencil_jacobi")
 _INSTEAD = "krylov.eigsh for a few eigenvalues, or decomp.eigenvalue_count"
 
 
@@ -28,7 +29,7 @@ def _standard(
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """The pairs of the Hermitian matrix in the lower triangle of `a`, which is overwritten."""
     V: np.ndarray | None
-    if method == "jacobi" or not a.size:
+    if method.endswith("jacobi") or not a.size:
         values, V = diagonalize(a, vectors)
     else:
         options: dict[str, str | bool | tuple[float, float] | None] = {
@@ -66,11 +67,12 @@ def eigh(
         Solve ``A x = λ B x``. The vectors are then orthonormal in the inner product of B.
     M : operator, optional
         Another name for B, as in `krylov.eigsh`.
-    method : {"divide_and_conquer", "qr", "bisection", "mrrr", "jacobi"}, optional
+    method : {"divide_and_conquer", "qr", "bisection", "mrrr", "jacobi", "pencil_jacobi"}, optional
         The first is the fastest, and the default. The QR iteration needs the least memory.
         Bisection, the default for a subset, and MRRR compute only the pairs asked for. Jacobi
         is slow, but finds the small eigenvalues of a graded definite matrix to full relative
-        accuracy. A `Periodic` matrix has "secular", "band" and its own "bisection".
+        accuracy; "pencil_jacobi" does so for a pencil, by working on A and B together. A
+        `Periodic` matrix has "secular", "band", "newton" and its own "bisection".
     vectors : bool, optional
         False computes only the values.
     index : (first, last), optional
@@ -110,6 +112,10 @@ def eigh(
     a, b = entries.dense_pair(A, B, "eigh", _INSTEAD)
     entries.require_hermitian_pair(a, b, "eigh", "decomp.eig")
     L = definite_factor(b, "B", "decomp.eig, with method='gjr' to keep the symmetry")
+    if method == "pencil_jacobi":
+        values, V = diagonalize_pencil(a, b)
+        kept = subset.among(values)
+        return Eigenpairs(values[kept], V[:, kept] if vectors else None, method, True, b)
     call("hegst", 1, "L", len(a), a, L)
     require_finite(a, "A relative to B")
     values, V = _standard(a, method, vectors, subset)

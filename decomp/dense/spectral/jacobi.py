@@ -84,7 +84,7 @@ def _one_sided_sweep(a: Array, rows: Array, norms: Array, eps: float, tiny: floa
     return rotations
 
 
-def _sweep_until_done(sweep: Callable[..., int], *arguments: Array | float) -> None:
+def sweep_until_done(sweep: Callable[..., int], *arguments: Array | float) -> None:
     if not any(sweep(*arguments) == 0 for _ in range(_SWEEPS)):
         raise np.linalg.LinAlgError(f"Jacobi's iteration did not settle in {_SWEEPS} sweeps")
 
@@ -94,7 +94,7 @@ def diagonalize(a: Array, vectors: bool) -> tuple[Array, Array]:
     below = np.tril(a, -1)
     a = np.ascontiguousarray(below + below.conj().T + np.diag(a.diagonal().real))
     rows = np.eye(len(a), len(a) if vectors else 0, dtype=a.dtype)
-    _sweep_until_done(_two_sided_sweep, a, rows, float(np.finfo(a.dtype).eps))
+    sweep_until_done(_two_sided_sweep, a, rows, float(np.finfo(a.dtype).eps))
     order = np.argsort(a.diagonal().real, kind="stable")
     return a.diagonal().real[order], rows[order].conj().T
 
@@ -106,5 +106,5 @@ def orthogonalize_rows(a: Array, norms: Array) -> Array:
     """
     rows, limits = np.eye(len(a), dtype=a.dtype), np.finfo(a.dtype)
     eps = float(limits.eps) * (1 + len(a) ** 0.5)
-    _sweep_until_done(_one_sided_sweep, a, rows, norms, eps, float(limits.tiny / limits.eps))
+    sweep_until_done(_one_sided_sweep, a, rows, norms, eps, float(limits.tiny / limits.eps))
     return rows
