@@ -1,6 +1,6 @@
 """Which solver for 3-D diffusion with rough coefficients? With a path, it saves the picture.
 
-python examples/convergence_study.py docs/convergence.png
+python examples/convergence_study.py docs/pictures/convergence.png
 """
 
 import sys

@@ -1,7 +1,7 @@
 """The list of the iterative linear solvers.
 
 Editors and type checkers cannot follow `linear_solver`, and read public.pyi in place of this file.
-After adding a solver or changing its options, run ``python docs/build_reference.py`` to renew it.
+After adding a solver or changing its options, run ``python tools/write_stub.py`` to renew it.
 """
 
 from typing import TYPE_CHECKING

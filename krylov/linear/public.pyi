@@ -1,4 +1,4 @@
-# Written by docs/build_reference.py from the methods' set-up functions. Edit those, and run it.
+# Written by tools/write_stub.py from the methods' set-up functions. Edit those, and run it.
 
 from collections.abc import Callable
 

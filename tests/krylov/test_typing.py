@@ -33,8 +33,8 @@ gmres(A, b, restart="5")  # refused
 
 
 def test_the_stub_is_current():
-    written = runpy.run_path(str(ROOT / "docs" / "build_reference.py"))["stub"]()
-    assert written == STUB, "run: python docs/build_reference.py"
+    written = runpy.run_path(str(ROOT / "tools" / "write_stub.py"))["stub"]()
+    assert written == STUB, "run: python tools/write_stub.py"
 
 
 def test_mypy_sees_the_parameters_that_inspect_does(tmp_path):

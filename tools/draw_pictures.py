@@ -1,0 +1,64 @@
+"""Draws the manual's pictures into docs/pictures. examples/convergence_study.py draws one more."""
+
+import re
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.figure import Figure
+
+from krylov import decomp, reorder
+from krylov.operators import gallery
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def tutorial() -> Figure:
+    """From the tutorial's own code."""
+    page: dict = {}
+    for block in re.findall(
+        r"(?ms)^```python\n(.*?)^```", (DOCS / "tutorial.md").read_text("utf-8")
+    ):
+        exec(block, page)
+    fields = {"steady temperature": page["u"]}
+    for value, vector in zip(page["modes"].values, page["modes"].vectors.T, strict=True):
+        fields[f"mode with λ = {value:.2f}"] = field = np.zeros_like(page["u"])
+        field[page["free"]] = vector
+    figure, panels = plt.subplots(1, 4, figsize=(10, 2.8), layout="constrained")
+    for panel, (title, field) in zip(panels, fields.items(), strict=True):
+        top = abs(field).max()
+        levels, colours = np.linspace(-top, top, 24), "RdBu_r"
+        if field is page["u"]:
+            levels, colours = np.linspace(0, top, 14), "inferno"
+        panel.tricontourf(page["x"], page["y"], page["triangles"], field, levels, cmap=colours)
+        panel.set(title=title, aspect=1)
+        panel.axis("off")
+    return figure
+
+
+def orderings() -> Figure:
+    """One mesh in four orders, and the Cholesky factor that each gives."""
+    A = gallery.unstructured_poisson(1500)
+    orders = {
+        "at random": np.random.default_rng(0).permutation(A.shape[0]),
+        "reverse Cuthill-McKee": reorder.rcm(A),
+        "minimum degree": reorder.amd(A),
+        "nested dissection": reorder.nested_dissection(A),
+    }
+    figure, panels = plt.subplots(2, 4, figsize=(10, 5.6), layout="constrained")
+    for (above, below), (name, order) in zip(panels.T, orders.items(), strict=True):
+        L = decomp.cholesky(A, ordering=order).L.tocsr()
+        for panel, matrix, title in (
+            (above, A[order][:, order], name),
+            (below, L, f"L: {L.nnz:,} entries"),
+        ):
+            panel.spy(matrix, marker=",", color="C0")
+            panel.set(title=title, xticks=[], yticks=[])
+    return figure
+
+
+if __name__ == "__main__":
+    for draw in (tutorial, orderings):
+        if draw.__name__ in (sys.argv[1:] or [draw.__name__]):
+            draw().savefig(DOCS / "pictures" / f"{draw.__name__}.png", dpi=110)
