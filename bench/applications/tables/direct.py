@@ -59,6 +59,11 @@ def _backward_error(A: sp.csr_array, x: np.ndarray, b: np.ndarray) -> float:
     return float(abs(b - A @ x).max() / (abs(A).sum(axis=1).max() * abs(x).max() + abs(b).max()))
 
 
+def _again(refactor: Callable[[], object], first: float) -> float:
+    """The time to refactor. For a long numerical phase, the first stands for it."""
+    return first if first > 1.5 else timed(refactor, 0.5).seconds
+
+
 def _load_kernels(name: str, scale: float) -> None:
     """Take a small problem of the same kind along the paths of a large one."""
     from unittest.mock import patch
@@ -83,12 +88,13 @@ def _ours(name: str, scale: float) -> Figures:
     peak = _watch_memory()
     whole = timed(lambda: krylov.solve(A, b, method="direct").x, 0)
     megabytes = peak()
-    first = timed(lambda: getattr(krylov.decomp, KINDS[name])(A), 0)
+    analysis = timed(lambda: krylov.decomp.analyze(A, KINDS[name]), 0)
+    first = timed(lambda: getattr(krylov.decomp, KINDS[name])(A, ordering=analysis.value), 0)
     factor, B = first.value, np.tile(b[:, None], 16)
     return Figures(
         whole.seconds,
-        first.seconds,
-        timed(lambda: factor.refactor(A), 0.5).seconds,
+        analysis.seconds + first.seconds,
+        _again(lambda: factor.refactor(A), first.seconds),
         timed(lambda: factor.solve(b, refine=False), 0.3).seconds,
         timed(lambda: factor.solve(B, refine=False), 0.5).seconds,
         megabytes,
@@ -108,13 +114,13 @@ def _peer(peer: str, name: str, scale: float) -> Figures | None:
         A, b = _system(name, size)
         peak = _watch_memory()
         solver = Solver(A) if peer == "klu" else Solver(A, KINDS[name])
-        factor = timed(solver.analyze, 0).seconds + timed(solver.factor, 0).seconds
+        analysis, first = timed(solver.analyze, 0).seconds, timed(solver.factor, 0).seconds
         solve = timed(lambda solver=solver, b=b: solver.solve(b), 0)
     megabytes = peak()
     return Figures(
-        factor + solve.seconds,
-        factor,
-        timed(solver.factor, 0.5).seconds,
+        analysis + first + solve.seconds,
+        analysis + first,
+        _again(solver.factor, first),
         timed(lambda: solver.substitute(b), 0.3).seconds,
         math.nan,
         megabytes,
