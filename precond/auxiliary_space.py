@@ -118,7 +118,7 @@ def ams(A: MatrixLike, *, gradient: MatrixLike, coordinates: ArrayLike) -> Preco
     or everywhere, if b is consistent. Boundary edges may be eliminated, or be rows of the identity.
     Use `krylov.cg` if A is Hermitian and semidefinite, as the result is then definite. Use
     `krylov.gmres` for a complex β (eddy currents) or a negative one (waves, where steps grow with
-    the frequency). Memory: about twice that of `A`.
+    the frequency). Memory: about four times that of `A`.
 
     Parameters
     ----------

@@ -192,7 +192,7 @@ def saddle_point(
     `block_triangular` with inverses that a few products with K choose: multigrid or incomplete
     factors for K, and for the Schur complement a pressure Laplacian, a mass matrix and a
     least-squares commutator as far as they are needed. The repr says which. Use `krylov.gmres`,
-    with a `restart` of 100 or more where convection is strong. Memory: about four times `A`.
+    with a `restart` of 100 or more where convection is strong. Memory: 2 to 4 times `A`.
 
     C may be zero, or a regularization or stabilization. The constraints may be negated, rows of
     the identity may stand for boundary values, and the pressure may be free up to a constant.
