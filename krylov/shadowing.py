@@ -14,8 +14,8 @@ def require_own_packages() -> None:
             origin = getattr(sys.modules[name], "__file__", None)
         else:
             origin = getattr(importlib.util.find_spec(name), "origin", None)
-        own = Path(__file__).parents[1] / name / "__init__.py"
-        if origin is None or Path(origin).resolve() != own.resolve():
+        own = Path(__file__).parents[1] / name
+        if origin is None or Path(origin).parent.resolve() != own.resolve():
             raise ImportError(
                 f"krylov needs its own package {name!r}, but that name leads to "
                 f"{origin or 'something else'}; rename that module",

@@ -32,7 +32,8 @@ from operators.runtime.raw.pointers import (
     release,
     type_by,
 )
-from operators.runtime.threads import Parallel, thread_count
+from operators.runtime.threads import Parallel
+from operators.runtime.threads import steady_thread_count as thread_count
 from operators.types import Array
 
 _STRIP, _TILE, _LARGE_FRONT = 96, 128, 400

@@ -9,7 +9,7 @@ import traceback
 from collections.abc import Iterator
 from typing import Self
 
-from operators.runtime.compiling import CompileListener
+from operators.runtime.compiler.listener import CompileListener
 
 
 class OutOfTime(BaseException):

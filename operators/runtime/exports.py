@@ -1,11 +1,10 @@
 """Lazy public names, so that importing a package loads only what a program uses."""
 
-import ast
+import dis
 import importlib
-import importlib.util
 import sys
-from collections.abc import Callable
-from types import FunctionType, ModuleType
+from collections.abc import Callable, Iterator
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 from operators.runtime.calls import explain_class, explained, is_explained
@@ -47,6 +46,33 @@ class _LazyPackage(ModuleType):
         return sorted(self.__all__)
 
 
+def _guarded_imports(code: CodeType) -> Iterator[tuple[str, str, str]]:
+    """The module, name and alias of each import under ``if TYPE_CHECKING:``.
+
+    They are read from the compiled code, since a frozen program has no source.
+    """
+    guarded, end, home, name, constant = False, -1, "", "", None
+    for step in dis.get_instructions(code):
+        if step.opname == "LOAD_NAME" and step.argval == "TYPE_CHECKING":
+            guarded = True
+        elif guarded and step.opname.startswith("POP_JUMP"):
+            guarded, end = False, step.argval
+        elif step.offset >= end:
+            continue
+        elif step.opname == "LOAD_CONST":
+            constant = step.argval
+        elif step.opname == "IMPORT_NAME":
+            home = step.argval
+            if constant == ("*",):
+                names = getattr(importlib.import_module(home), "__all__", ())
+                yield from ((home, each, each) for each in names)
+        elif step.opname == "IMPORT_FROM":
+            name = step.argval
+        elif step.opname == "STORE_NAME" and name:
+            yield home, name, step.argval
+            name = ""
+
+
 def export_lazily(package: str, *, explain: bool = True) -> list[str]:
     """Turn the imports under a package's ``if TYPE_CHECKING:`` into lazy attributes.
 
@@ -54,16 +80,8 @@ def export_lazily(package: str, *, explain: bool = True) -> list[str]:
     With `explain`, a wrong call of any of them gets advice (see `calls`).
     """
     module: Any = sys.modules[package]
-    homes: dict[str, tuple[str, str]] = {}
-    for block in ast.parse(module.__spec__.loader.get_source(package)).body:
-        for line in block.body if isinstance(block, ast.If) else ():
-            if isinstance(line, ast.ImportFrom) and line.module:
-                for alias in line.names:
-                    if alias.name == "*":
-                        inner = importlib.import_module(line.module)
-                        homes |= {n: (line.module, n) for n in getattr(inner, "__all__", ())}
-                    else:
-                        homes[alias.asname or alias.name] = (line.module, alias.name)
+    code = sys._getframe(1).f_code  # that of the package, which is calling
+    homes = {alias: (home, name) for home, name, alias in _guarded_imports(code)}
     for name in homes:
         vars(module).pop(name, None)
     module._homes, module._explains = homes, explain

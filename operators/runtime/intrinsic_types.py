@@ -4,11 +4,14 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 from llvmlite import ir
-from numba.core.base import BaseContext
-from numba.core.compiler import CompileResult
-from numba.core.datamodel import DataModelManager
-from numba.core.typing import Context as TypingContext
-from numba.core.typing import Signature
+
+from operators.runtime.compiler.internals import (
+    BaseContext,
+    CompileResult,
+    DataModelManager,
+    Signature,
+    TypingContext,
+)
 
 __all__ = [
     "BaseContext",

@@ -1,16 +1,32 @@
 """How every numba kernel is compiled."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
 
 from operators.runtime.compiler.dispatch import Kernel
+from operators.runtime.compiler.internals import MOVED
+
+if MOVED:
+    warnings.warn(
+        f"Krylov does not know the insides of numba {numba.__version__} ({MOVED[0]}), so its "
+        "kernels compile more slowly and run on one thread; upgrade Krylov, or use another numba",
+        RuntimeWarning,
+        stacklevel=1,
+    )
 
 
 def _compile(function: Callable[..., object], **options: set[str]) -> Any:
-    common = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    return Kernel(function, common | options)
+    common = {"nopython": True, "nogil": True, "error_model": "numpy"}
+    if not MOVED:
+        return Kernel(function, {**common, "no_cfunc_wrapper": True, **options})
+    try:
+        return numba.jit(function, cache=True, **common, **options)
+    except RuntimeError:  # no folder for the cache can be written
+        return numba.jit(function, **common, **options)
 
 
 def kernel(function: Callable[..., object]) -> Any:

@@ -1,10 +1,13 @@
 """How much memory there is, and the refusal of work that needs more."""
 
+import functools
 import math
 import os
-from pathlib import Path
 
 from operators.errors import TooLargeError
+from operators.runtime.machine.cgroups import memory_quota
+
+_quota = functools.cache(memory_quota)
 
 
 def memory_limit() -> float:
@@ -12,10 +15,7 @@ def memory_limit() -> float:
     limit = math.inf
     if hasattr(os, "sysconf"):
         limit = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    try:
-        return min(limit, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return limit
+    return min(limit, _quota())
 
 
 def require_memory(size: float, what: str, advice: str) -> None:

@@ -5,14 +5,14 @@ from collections.abc import Callable, Sequence
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.base import BaseContext
-from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
+
+from operators.runtime.intrinsic_types import BaseContext, Signature, TypingContext
 
 
 @intrinsic
 def registers(
-    typing_context: Context, like: types.Array, size: types.UniTuple
+    typing_context: TypingContext, like: types.Array, size: types.UniTuple
 ) -> tuple[Signature, Callable[..., ir.Value]]:
     """``len(size)`` zeros of the dtype of `like`, on the stack, where they become registers."""
 

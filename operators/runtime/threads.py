@@ -9,15 +9,22 @@ import atexit
 import contextlib
 import contextvars
 import functools
+import math
 import operator
 import os
-import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from operators.runtime.compiler.dispatch import Kernel
+from operators.runtime.compiler.internals import MOVED
 from operators.runtime.compiler.launch import THREAD_BITS
+from operators.runtime.machine.blas_threads import serial_blas as serial_blas
+from operators.runtime.machine.cores import Pool, default_count
+from operators.runtime.machine.cores import core_numbers as core_numbers
+from operators.runtime.machine.cores import share_cores as share_cores
+from operators.runtime.machine.cores import usable_cores as usable_cores
 from operators.runtime.team import (
     DISMISSED,
     LEADER,
@@ -32,47 +39,8 @@ GRAIN = 8192
 
 _limit: contextvars.ContextVar[int | None] = contextvars.ContextVar("limit", default=None)
 
-
-_core_share = sys.maxsize
-
-
-def core_numbers() -> frozenset[int]:
-    """The cores that this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return frozenset(os.sched_getaffinity(0))
-    return frozenset(range(os.cpu_count() or 1))
-
-
-def usable_cores() -> int:
-    """How many those are."""
-    return len(core_numbers())
-
-
-def share_cores(count: int) -> None:
-    """By default use no more than `count` threads from now on: MPI ranks need the other cores."""
-    global _core_share
-    _core_share = min(_core_share, max(1, count))
-    _default_count.cache_clear()
-
-
-def _ranks_on_this_machine() -> int:
-    """What the launchers of MPICH, Intel MPI and Open MPI tell each rank."""
-    for name in ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE"):
-        if (value := os.environ.get(name, "")).isdecimal():
-            return max(1, int(value))
-    return 1
-
-
-@functools.cache
-def _default_count() -> int:
-    for name in ("KRYLOV_NUM_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
-        value = os.environ.get(name, "").split(",")[0].strip()
-        if value.isdecimal() and int(value) > 0:
-            return int(value)
-        if value and name == "KRYLOV_NUM_THREADS":
-            raise ValueError(f"{name} must be a positive integer, got {value!r}")
-    even_share = max(1, (os.cpu_count() or 1) // _ranks_on_this_machine())
-    return min(usable_cores(), even_share, _core_share)
+_first_count = functools.cache(default_count)
+_RECENT = 0.01  # seconds for which a launch trusts what the system last said about the cores
 
 
 def thread_count() -> int:
@@ -80,7 +48,8 @@ def thread_count() -> int:
 
     This is the innermost `thread_limit`, or else the first that is set of the environment
     variables ``KRYLOV_NUM_THREADS``, ``NUMBA_NUM_THREADS`` and ``OMP_NUM_THREADS``, or else
-    the number of cores that the process may use. MPI ranks divide those cores among them.
+    the number of cores that the process may use now, within its container's quota. MPI ranks
+    divide those cores among them. ``threadpoolctl.threadpool_limits`` lowers all but the first.
 
     Examples
     --------
@@ -88,7 +57,12 @@ def thread_count() -> int:
     >>> operators.thread_count() >= 1
     True
     """
-    return _limit.get() or _default_count()
+    return 1 if MOVED else _limit.get() or min(default_count(), Pool.limit)
+
+
+def steady_thread_count() -> int:
+    """A count for work space that is kept for each thread: nothing outside can raise it midway."""
+    return _limit.get() or _first_count()
 
 
 @contextlib.contextmanager
@@ -121,12 +95,21 @@ class _Team:
         self.size = 1
         self.board = new_board()
         self.has_leader = False
+        self._cores, self._count, self._asked = core_numbers(), 1, -math.inf
         # An alarm rings while it is unlocked, so that waking up and resetting it are one step.
         self._helpers: list[tuple[threading.Thread, threading.Lock]] = []
 
     def appoint_leader(self) -> None:
         self.board[LEADER] = leader_address()
         self.has_leader = True
+
+    def wanted(self) -> int:
+        """`thread_count`, without a call to the system at every launch."""
+        if (now := time.monotonic()) > self._asked + _RECENT:
+            self._count, self._asked = default_count(), now
+            if (cores := core_numbers()) != self._cores:
+                self._cores, self.size = cores, 1  # new helpers inherit the new cores
+        return min(_limit.get() or min(self._count, Pool.limit), MOST_THREADS)
 
     def rouse(self, count: int) -> None:
         if count > self.size:
@@ -189,7 +172,7 @@ class Parallel:
     """
 
     def __init__(self, body: Any) -> None:
-        self.body: Any = Kernel(body.py_func, body.targetoptions, threaded=True)
+        self.body: Any = body if MOVED else Kernel(body.py_func, body.targetoptions, threaded=True)
 
     def __call__(self, length: int, *arguments: Any) -> Any:
         """Run over ``range(length)`` in chunks that suit work on vectors."""
@@ -209,9 +192,11 @@ class Parallel:
             return self.body(0, length, *arguments)
         if grain < 1:
             raise ValueError(f"the grain must be at least 1, got {grain}")
+        if MOVED:
+            return self._in_turn(length, grain, arguments)
         if not _team.has_leader:
             _team.appoint_leader()
-        threads, launch = min(thread_count(), MOST_THREADS), int(grain) << THREAD_BITS
+        threads, launch = _team.wanted(), int(grain) << THREAD_BITS
         # If another Python thread leads the team, the cores are taken anyway.
         if threads > 1 and not _team.lock.locked():
             with _team.lock:
@@ -219,35 +204,12 @@ class Parallel:
                 return self.body(-(launch | threads), int(length), *arguments)
         return self.body(-(launch | 1), int(length), *arguments)
 
-
-@functools.cache
-def _blas_controller() -> Any:
-    import scipy.linalg  # noqa: F401  (SciPy brings a BLAS of its own, which must be loaded)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController().select(user_api="blas")
-
-
-class _SerialBlas(contextlib.ContextDecorator):
-    """Holds BLAS to one thread until the last Python thread inside has left."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._holders = 0
-        self._limiter: Any = None
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if self._holders == 0:
-                self._limiter = _blas_controller().limit(limits=1)
-            self._holders += 1
-
-    def __exit__(self, *exception: object) -> None:
-        with self._lock:
-            self._holders -= 1
-            if self._holders == 0:
-                self._limiter.restore_original_limits()
-
-
-serial_blas = _SerialBlas()
-"""Context or decorator for code that mixes BLAS with kernels: idle BLAS threads spin."""
+    def _in_turn(self, length: int, grain: int, arguments: tuple[object, ...]) -> Any:
+        """The same chunks and the same sum, without the team."""
+        starts = range(0, length, grain)
+        parts = [self.body(start, min(start + grain, length), *arguments) for start in starts]
+        if isinstance(parts[0], tuple):
+            return tuple(
+                functools.reduce(operator.add, terms) for terms in zip(*parts, strict=True)
+            )
+        return None if parts[0] is None else functools.reduce(operator.add, parts)

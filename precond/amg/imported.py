@@ -93,7 +93,13 @@ def coarsen_with_pyamg(
 
     It is asked for no smoothers and nothing else that draws on NumPy's global random numbers.
     """
-    import pyamg
+    try:
+        import pyamg
+    except ImportError as error:
+        raise ImportError(
+            f'method="{method}" needs PyAMG, which is missing: pip install pyamg, '
+            "or use the default method"
+        ) from error
 
     A = system.A.view().copy()
     if A.indptr.dtype != np.int32:

@@ -12,7 +12,7 @@ from decomp.sparse.symbolic import Supernodes, depths, family
 from decomp.sparse.triangles.panels import Panels, Triangle, ranges
 from operators.runtime.memory import require_memory
 from operators.runtime.raw.pointers import new_stacks
-from operators.runtime.threads import thread_count
+from operators.runtime.threads import steady_thread_count as thread_count
 from operators.types import Array
 from reorder.graph import inverse_order
 

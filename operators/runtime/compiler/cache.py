@@ -3,19 +3,16 @@
 import contextlib
 import functools
 import hashlib
-import os
 import pickle
-import sys
 import tempfile
 from pathlib import Path
 
 import llvmlite
-import numba
 import numpy as np
-import platformdirs
 from numba import types
 
-from operators.runtime.compiler.fingerprint import fingerprint
+from operators.runtime.compiler.fingerprint import fingerprint, is_unchanged
+from operators.runtime.compiler.folders import cache_folder, mark_used, prune, shipped_file
 from operators.runtime.compiler.internals import (
     CompileResult,
     CPUDispatcher,
@@ -27,14 +24,6 @@ from operators.runtime.compiler.machine_code import finish
 from operators.runtime.intrinsic_types import BaseContext
 
 Signature = tuple[types.Type, ...]
-
-
-@functools.cache
-def cache_folder() -> Path:
-    """Where the kernels of this Python and this numba are kept."""
-    given = os.environ.get("NUMBA_CACHE_DIR")
-    root = Path(given, "krylov") if given else platformdirs.user_cache_path("krylov")
-    return root / f"{sys.implementation.cache_tag}-numba-{numba.__version__}"
 
 
 def _layout(kind: types.Type) -> object:
@@ -52,6 +41,16 @@ def _tools() -> str:
     return fingerprint(finish, versions, settings, config.LOOP_VECTORIZE, config.SLP_VECTORIZE)
 
 
+def _read(file: Path, context: BaseContext) -> CompileResult | None:
+    try:
+        stored = file.read_bytes()
+        if hashlib.sha256(stored[32:]).digest() != stored[:32]:
+            return None
+        return CompileResult._rebuild(context, *pickle.loads(stored[32:]))
+    except Exception:  # whatever is wrong with a file, compiling again is the cure
+        return None
+
+
 class KernelCache:
     """Stands in for numba's cache, which goes by path and file time, and ignores callees."""
 
@@ -65,27 +64,29 @@ class KernelCache:
         layouts = [_layout(kind) for kind in signature]
         return fingerprint(self._dispatcher, self._threaded, layouts, _tools())
 
-    def _file(self, signature: Signature, context: BaseContext) -> Path:
-        processor = fingerprint(context.codegen().magic_tuple())[:8]
-        return cache_folder() / f"{self._dispatcher.__name__}-{self.key(signature)}-{processor}.nbc"
+    def _stem(self, signature: Signature) -> str:
+        return f"{self._dispatcher.__name__}-{self.key(signature)}"
+
+    @staticmethod
+    def _file(stem: str, context: BaseContext) -> Path:
+        return cache_folder() / f"{stem}-{fingerprint(context.codegen().magic_tuple())[:8]}.nbc"
 
     def load_overload(self, signature: Signature, context: BaseContext) -> CompileResult | None:
         # numba would first import all of its compiler, which takes longer than importing
         # SciPy. Code that is already compiled needs only the memory manager.
         rtsys.initialize(context)
-        file = self._file(signature, context)
-        try:
-            stored = file.read_bytes()
-            if hashlib.sha256(stored[32:]).digest() != stored[:32]:
-                return None
-            return CompileResult._rebuild(context, *pickle.loads(stored[32:]))
-        except Exception:  # whatever is wrong with a file, compiling again is the cure
-            return None
+        stem = self._stem(signature)
+        if compiled := _read(file := self._file(stem, context), context):
+            mark_used(file)
+            return compiled
+        return _read(shipped, context) if (shipped := shipped_file(stem)) else None
 
     def save_overload(self, signature: Signature, compiled: CompileResult) -> None:
         if compiled.library.has_dynamic_globals:  # it holds addresses of this process
             return
-        file = self._file(signature, compiled.target_context)
+        if not is_unchanged(self._dispatcher):
+            return
+        file = self._file(self._stem(signature), compiled.target_context)
         code = serialize.dumps(compiled._reduce())
         with contextlib.suppress(OSError):  # a full or read-only disk only costs time
             file.parent.mkdir(parents=True, exist_ok=True)
@@ -93,3 +94,4 @@ class KernelCache:
                 draft = Path(folder, file.name)
                 draft.write_bytes(hashlib.sha256(code).digest() + code)
                 draft.replace(file)
+        prune(cache_folder().parent)

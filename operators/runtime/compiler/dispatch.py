@@ -1,14 +1,19 @@
 """A kernel as Python sees it, and as other kernels see it."""
 
 import functools
-import gc
 from collections.abc import Callable
 
 from numba import types
 
 from operators.runtime.compiler import cache
-from operators.runtime.compiler.internals import Compiler, CompileResult, CPUDispatcher
+from operators.runtime.compiler.internals import (
+    Compiler,
+    CompileResult,
+    CPUDispatcher,
+    global_compiler_lock,
+)
 from operators.runtime.compiler.machine_code import Unfinished, finish
+from operators.runtime.compiler.surroundings import compiling, interrupts_deferred, notice
 
 
 class _UnfinishedCompiler(Compiler):
@@ -26,6 +31,7 @@ class _Callee(CPUDispatcher):
         handle = object()  # numba looks a callee up by its entry point
         self.targetctx.insert_user_function(handle, compiled.fndesc, [compiled.library])
         self.overloads[tuple(compiled.signature.args)] = compiled._replace(entry_point=handle)
+        notice.update()
 
 
 class Kernel(CPUDispatcher):
@@ -48,15 +54,13 @@ class Kernel(CPUDispatcher):
     def _numba_type_(self) -> types.Dispatcher:
         return self._callee._numba_type_
 
+    def compile(self, signature: cache.Signature) -> Callable[..., object]:
+        with global_compiler_lock, interrupts_deferred():
+            return super().compile(signature)
+
     def _finish(self, arguments: cache.Signature, _: None) -> CompileResult:
-        # The compiler makes millions of objects, which the collector would look through often.
-        collecting = gc.isenabled()
-        try:
-            gc.disable()
+        with compiling():
             self._callee.compile(arguments)
             compiled = self._callee.overloads[tuple(arguments)]
             threaded = self._threaded and arguments[:2] == (types.int64, types.int64)
             return finish(compiled, threaded, self._cache.key(arguments))
-        finally:
-            if collecting:
-                gc.enable()

@@ -13,6 +13,7 @@ import numpy as np
 # Their versions stand for their code.
 _LIBRARIES = {"numba", "llvmlite", "numpy", "scipy", *sys.stdlib_module_names}
 _PLAIN = int | float | complex | str | bytes | slice | range | np.generic | np.dtype | None
+_changed: set[FunctionType] = set()
 
 
 def _is_library(module: str | None) -> bool:
@@ -102,18 +103,35 @@ def _own_part(function: FunctionType) -> tuple[str, list[FunctionType]]:
     return _describe((whole, read), reached.append), reached
 
 
+def _reached(roots: list[FunctionType]) -> Iterator[FunctionType]:
+    pending, seen = list(roots), set()
+    while pending:
+        if (function := pending.pop()) not in seen:
+            seen.add(function)
+            yield function
+            pending += _own_part(function)[1]
+
+
 def fingerprint(*roots: object) -> str:
     """A digest of `roots`, and of the code and constants of every function that they reach.
 
     Paths, file times, comments and annotations play no part.
     """
-    pending: list[FunctionType] = []
-    digest = hashlib.sha256(_describe(roots, pending.append).encode())
-    seen = set()
-    while pending:
-        if (function := pending.pop()) not in seen:
-            seen.add(function)
-            text, reached = _own_part(function)
-            digest.update(text.encode())
-            pending += reached
+    functions: list[FunctionType] = []
+    digest = hashlib.sha256(_describe(roots, functions.append).encode())
+    for function in _reached(functions):
+        digest.update(_own_part(function)[0].encode())
     return digest.hexdigest()[:32]
+
+
+def is_unchanged(*roots: object) -> bool:
+    """Whether all that `roots` reach has kept the values that `fingerprint` first saw.
+
+    Callees are compiled once, so after a constant has been rebound, by a test or by reloading a
+    module, nobody can tell which value the code holds. That stays so if it is bound back.
+    """
+    functions: list[FunctionType] = []
+    _describe(roots, functions.append)
+    functions = list(_reached(functions))
+    _changed.update(f for f in functions if _own_part.__wrapped__(f) != _own_part(f))
+    return _changed.isdisjoint(functions)

@@ -10,10 +10,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core.datamodel import DataModelManager
 from numba.extending import intrinsic, models, overload, register_model
 
-from operators.runtime.intrinsic_types import BaseContext, Intrinsic, TypingContext
+from operators.runtime.intrinsic_types import (
+    BaseContext,
+    DataModelManager,
+    Intrinsic,
+    TypingContext,
+)
 
 WIDTH = 8
 _ALIGNMENT = 128

@@ -8,7 +8,9 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import krylov
 from krylov import operators as op
+from operators.runtime.atomics import fetch_add, load
 from operators.runtime.jit import kernel
+from operators.runtime.raw.pointers import give_way
 from operators.runtime.threads import Parallel, serial_blas
 
 
@@ -87,3 +89,22 @@ def test_the_blas_setting_comes_back():
                 pass
             assert counts() == {1}
         assert counts() == before
+
+
+@Parallel
+@kernel
+def meet(start, stop, arrived):
+    """Gives 2 in all only if two threads are inside at once."""
+    fetch_add(arrived, 0, 1)
+    for _ in range(20_000_000):
+        if load(arrived, 0) == 2:
+            return 1
+        give_way()
+    return 0
+
+
+def test_a_helper_that_waits_for_the_interpreter_misses_no_task():
+    with op.thread_limit(2):
+        for _ in range(60):
+            assert meet.chunked(2, 1, np.zeros(1, np.int64)) == 2
+            sum(range(150_000))  # holds the interpreter's lock while the helper gives up

@@ -1,0 +1,1 @@
+"""What the machine, its container and the user allow: cores, memory and the threads of BLAS."""
