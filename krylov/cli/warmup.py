@@ -6,117 +6,56 @@ in the user's cache folder, or in NUMBA_CACHE_DIR if that is set, and serves one
 
 import argparse
 import contextlib
+import multiprocessing
 import os
-import tempfile
+import signal
 import time
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 
-import numpy as np
-import scipy.sparse as sp
-
-import krylov
-from krylov import decomp, operators, precond, reorder
+from krylov.cli.warmup_problems import PARTS
 from krylov.study.text import duration, printable
-from operators.runtime.compiler.cache import cache_folder
+from operators.runtime.compiler.folders import cache_folder
+from operators.runtime.compiler.surroundings import notice
+from operators.runtime.memory import memory_limit
+from operators.runtime.threads import serial_blas, thread_limit, usable_cores
 
 EXAMPLES = """
   krylov warmup
   krylov warmup --only iterative --only multigrid --dtype float64 --dtype complex128"""
 
-
-def _definite_matrices(dtype: str) -> Iterator[sp.csr_array]:
-    """One for each storage that products choose; the large ones reach the threaded code."""
-    gallery = operators.gallery
-    grids = gallery.poisson((12, 12)), gallery.poisson((200, 200), contrast=2.0)
-    for A in (*grids, gallery.unstructured_poisson(30_000), gallery.elasticity((12, 12, 12)).A):
-        yield A.astype(dtype)
+_PROCESS_BYTES = 1e9
 
 
-def _unsymmetric_matrices(dtype: str) -> Iterator[sp.csr_array]:
-    for side in (12, 200):
-        yield operators.gallery.convection_diffusion((side, side)).astype(dtype)
-    mesh = operators.gallery.unstructured_poisson(30_000)
-    yield sp.csr_array(mesh + 0.1 * sp.triu(mesh), dtype=dtype)
+def _compile(part: str, dtype: str) -> str:
+    """Run one part, and give its line of the report."""
+    notice.given, start = True, time.perf_counter()
+    # The runs are cut short on purpose, and two threads reach the threaded code on any machine.
+    ignoring = warnings.catch_warnings(action="ignore", category=RuntimeWarning)
+    with ignoring, thread_limit(2), serial_blas:
+        PARTS[part](dtype)
+    return f"{part:12}{dtype:12}{duration(time.perf_counter() - start):>8}"
 
 
-def _solve(A: sp.csr_array, **settings: Any) -> None:
-    # Long enough for a matrix to repack itself.
-    krylov.solve(A, np.ones(A.shape[0], A.dtype), maxiter=100, **settings)
-
-
-def _iterative(dtype: str) -> None:
-    for A in _definite_matrices(dtype):
-        for method, M in (("cg", None), ("cg", "jacobi"), ("minres", None)):
-            _solve(A, method=method, M=M)
-    for A in _unsymmetric_matrices(dtype):
-        for method, M in (("gmres", None), ("bicgstab", "jacobi"), ("lsmr", None)):
-            _solve(A, method=method, M=M)
-
-
-def _incomplete(dtype: str) -> None:
-    for A in _definite_matrices(dtype):
-        for M in ("ic", "ict"):
-            _solve(A, method="cg", M=M)
-    for A in _unsymmetric_matrices(dtype):
-        for M in ("ilu", "ilut"):
-            _solve(A, method="gmres", M=M)
-
-
-def _multigrid(dtype: str) -> None:
-    for A in _definite_matrices(dtype):
-        _solve(A, method="cg", M=precond.amg(A))
-    for A in _unsymmetric_matrices(dtype):
-        _solve(A, method="gmres", M=precond.amg(A))
-
-
-def _direct(dtype: str) -> None:
-    gallery = operators.gallery
-    indefinite = (gallery.saddle_point((side, side)).A.astype(dtype) for side in (6, 60))
-    for factor, matrices in (
-        (decomp.cholesky, _definite_matrices(dtype)),
-        (decomp.lu, _unsymmetric_matrices(dtype)),
-        (decomp.ldl, indefinite),
-    ):
-        for A in matrices:
-            factor(A).solve(np.ones(A.shape[0], dtype))
-            _solve(A)
-    _solve(gallery.poisson((100,)).astype(dtype))
-    # Zeros on the diagonal call for a matching.
-    reorder.matching(np.random.default_rng(0).random((100, 100)).astype(dtype))
-
-
-def _files(dtype: str) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        krylov.write_matrix(f"{folder}/A.mtx", operators.gallery.poisson((12, 12)).astype(dtype))
-        krylov.read_matrix(f"{folder}/A.mtx")
-
-
-def _eigen(dtype: str) -> None:
-    for A in _definite_matrices(dtype):
-        for which in ("LA", "SA"):
-            krylov.eigsh(A, 2, which=which, maxiter=50)
-    for A in _unsymmetric_matrices(dtype):
-        krylov.eigs(A, 2, maxiter=50)
-        krylov.svds(A, 2, maxiter=50)
-
-
-_PARTS = {
-    "iterative": _iterative,
-    "incomplete": _incomplete,
-    "multigrid": _multigrid,
-    "direct": _direct,
-    "eigen": _eigen,
-    "files": _files,
-}
+def _share_out(jobs: list[tuple[str, str]], processes: int) -> Iterator[str]:
+    """The processes share their kernels through the cache as they go."""
+    spawn, end_quietly = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_DFL)
+    pool = ProcessPoolExecutor(processes, spawn, signal.signal, end_quietly)
+    try:
+        for done in as_completed([pool.submit(_compile, *job) for job in jobs]):
+            yield done.result()
+    except BrokenExecutor:
+        raise ValueError("a process was killed, perhaps for lack of memory; try --jobs 1") from None
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--only",
         action="append",
-        choices=tuple(_PARTS),
+        choices=tuple(PARTS),
         metavar="PART",
         help="one of %(choices)s; it may be repeated (default: all)",
     )
@@ -127,19 +66,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DTYPE",
         help="one of %(choices)s; it may be repeated (default: float64)",
     )
+    parser.add_argument(
+        "--jobs", type=int, metavar="N", help="how many processes compile (default: one per core)"
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if arguments.jobs is not None and arguments.jobs < 1:
+        arguments.misuse(f"--jobs must be at least 1, got {arguments.jobs}")
     with contextlib.suppress(OSError):
         cache_folder().mkdir(parents=True, exist_ok=True)
     if not os.access(cache_folder(), os.W_OK):
         raise ValueError("no folder for the cache can be written; set NUMBA_CACHE_DIR to one")
-    for dtype in dict.fromkeys(arguments.dtype or ["float64"]):
-        for part in dict.fromkeys(arguments.only or _PARTS):
-            print(f"{part:12}{dtype:12}", end="", flush=True)
-            start = time.perf_counter()
-            # The runs are cut short on purpose.
-            with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-                _PARTS[part](dtype)
-            print(f"{duration(time.perf_counter() - start):>8}")
+    dtypes = dict.fromkeys(arguments.dtype or ["float64"])
+    jobs = [
+        (part, dtype) for dtype in dtypes for part in PARTS if part in (arguments.only or PARTS)
+    ]
+    room = int(min(usable_cores(), memory_limit() / _PROCESS_BYTES))
+    processes = min(arguments.jobs or room, len(jobs))
+    for line in _share_out(jobs, processes) if processes > 1 else (_compile(*job) for job in jobs):
+        print(line, flush=True)
     print(f"The code is cached in {printable(str(cache_folder()))}.")
