@@ -172,7 +172,8 @@ def work(
                     return
                 tile = 0
             if node.stage == FAILED and s < control[HORIZON]:
-                control[HORIZON] = s
+                # A trial in reduced precision need not find the first failure.
+                control[HORIZON] = -1 if job.least_pivot else s
             if node.stage != DONE:
                 break
             run.next += 1
