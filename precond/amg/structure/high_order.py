@@ -12,14 +12,15 @@ import scipy.sparse as sp
 from operators.types import Array
 from precond.amg.blocks import BlockRows, pointers
 from precond.amg.structure import kernels
-from precond.amg.structure.nodes import CHUNKS, NULL, nodes_of
-from precond.amg.structure.survey import drawn, misfit
+from precond.amg.structure.nodes import CHUNKS, NULL, find_nodes
+from precond.amg.structure.survey import Survey, drawn, misfit
 from precond.amg.system import System
 
 _SLACKS = 0.0, 0.3  # the second is for rows that have lost their exact zeros
 _FEWEST_CHILDREN = 0.3  # the share of nodes that must lie between vertices
 _OFFSETS = np.array([1 / 6, 20**-0.5])  # from the middle of an edge: even, and Gauss-Lobatto nodes
 _ROUNDS = 3
+_NEGLIGIBLE = 0.01  # a force, as a share of the diagonal entry
 _RARE = 0.03  # a kind of node with a smaller share is an accident of the boundary
 
 
@@ -75,7 +76,7 @@ def linear_part(system: System, present: Array) -> Linear | None:
     nodal, hierarchical = (misfit(rows, ones.ravel().astype(float)) for ones in (present, vertices))
     if nodal < NULL and nodal <= hierarchical:
         return _nodal(A, nesting, present) if system.hermitian else None
-    return _hierarchical(system, nesting, present, vertices) if hierarchical < NULL else None
+    return _hierarchical(A, nesting, present, vertices) if hierarchical < NULL else None
 
 
 def _nodal(A: BlockRows, nesting: _Nesting, present: Array) -> Linear | None:
@@ -160,28 +161,44 @@ class _Edges:
         return (1 / 2 + self._offsets[:, None] * signs).reshape(-1, P.height)
 
 
-def _hierarchical(system: System, nesting: _Nesting, present: Array, vertices: Array) -> Linear:
-    """Select the unknowns at vertices, which are those that are 1 in a constant function."""
-    A, size = system.A, system.A.height
+def _hierarchical(A: BlockRows, nesting: _Nesting, present: Array, vertices: Array) -> Linear:
+    """Select the unknowns at vertices, and find their nodes."""
+    size = A.height
     hiding = nesting.top | ((nesting.parents == 1) & (nesting.size > nesting.edge_size))
-    doubtful = np.flatnonzero(present & hiding[:, None] & ~vertices)
-    groups, chosen = np.repeat(nesting.leader, size), vertices.ravel().copy()
-    if doubtful.size:
-        rows = _scalar_rows(A, doubtful)
-        distance = abs(_solved(rows[:, doubtful], -(rows @ chosen.astype(float))) - 1)
-        order = np.lexsort((distance, groups[doubtful]))
-        ordered = groups[doubtful[order]]
-        nearest = np.arange(len(order)) - np.searchsorted(ordered, ordered) < size
-        chosen[doubtful[order[nearest & (distance[order] < 0.75)]]] = True
-    unknowns = np.flatnonzero(chosen)
+    groups = np.where(present & hiding[:, None], nesting.leader[:, None], -1).ravel()
+    unknowns = np.flatnonzero(_constant(A, vertices.ravel(), groups) & present.ravel())
     nodes = unknowns[:, None]
     if size > 1:
-        table = nodes_of(_scalar_rows(A, unknowns)[:, unknowns], groups[unknowns], size)
+        table = find_nodes(_scalar_rows(A, unknowns)[:, unknowns], Survey(size, 0))
         nodes = np.where(table >= 0, unknowns[table], -1)
     columns = np.flatnonzero(nodes >= 0).astype(np.int32)
     ones, rows = np.ones(len(columns), A.dtype), nodes.ravel()[columns].astype(np.int32)
     P = sp.csr_array((ones, (rows, columns)), shape=(A.shape[0], nodes.size))
     return Linear(BlockRows.of(P, size, size), nodes)
+
+
+def _constant(A: BlockRows, guess: Array, groups: Array) -> Array:
+    """The coefficients of a constant function: 1 at vertices, and 0 elsewhere.
+
+    The guess is corrected by solving the rows that do not annihilate it. Next to a fixed boundary
+    that gives fractions, so there each of the `groups` takes the unknowns that come nearest to 1.
+    """
+    chosen, last = guess.copy(), np.zeros(len(guess))
+    scale = _NEGLIGIBLE * abs(np.einsum("ijj->ij", A.diagonal_blocks()).ravel())
+    for attempt in range(_ROUNDS):
+        forces = A @ chosen.astype(A.dtype)
+        rows = np.flatnonzero((abs(forces) > scale) & (abs(forces - last) > scale))
+        if not rows.size:
+            break
+        values = chosen[rows] - _solved(_scalar_rows(A, rows)[:, rows], forces[rows])
+        distance, last = abs(values - 1), forces
+        order = np.lexsort((distance, groups[rows]))
+        ordered = groups[rows[order]]
+        nearest = np.arange(len(order)) - np.searchsorted(ordered, ordered) < A.height
+        if attempt == 0:
+            chosen[rows[order[nearest & (ordered >= 0) & (distance[order] < 0.75)]]] = True
+        chosen[rows[distance < 0.15]], chosen[rows[abs(values) < 0.1]] = True, False
+    return chosen
 
 
 def _scalar_rows(A: BlockRows, unknowns: Array) -> sp.csr_array:
