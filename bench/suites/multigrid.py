@@ -4,6 +4,7 @@ Name the parts to run, or none for all: python -m bench.suites.multigrid cube sc
 """
 
 import argparse
+import importlib.util
 import tracemalloc
 import warnings
 from typing import Any
@@ -13,8 +14,10 @@ import pyamg
 import scipy.io
 
 import krylov
+from bench.applications import load
 from bench.external import run_peer
 from bench.harness import (
+    CORES,
     compare,
     duration,
     matrix_files,
@@ -129,6 +132,60 @@ def mesh() -> None:
     race("unstructured mesh, n = 300,000", gallery.unstructured_poisson(300_000), peers, (2, None))
 
 
+def loads(A: Any) -> dict[str, np.ndarray]:
+    """The load of a random solution, and a smooth one that is in proportion to the stiffness."""
+    return {"random": A @ right_side(A), "smooth": A.diagonal() / A.diagonal().max()}
+
+
+def pardiso_seconds(A: Any, b: np.ndarray) -> float:
+    """PARDISO's ordering, Cholesky factorization and solve."""
+    from bench.peers.pardiso import Pardiso
+
+    def work() -> None:
+        solver = Pardiso(A, "cholesky")
+        solver.analyze()
+        solver.factor()
+        solver.solve(b)
+        solver.close()
+
+    return timed(work, 0).seconds
+
+
+def systems() -> None:
+    """High order and elasticity from the matrix alone, against the best of PARDISO and PETSc."""
+    hypre = {"hypre (HMIS)": HMIS, "hypre (HMIS, aggressive)": AGGRESSIVE}
+    cases = {
+        "heat_p2": (1, hypre),
+        "solid_p2": (3, {"GAMG": GAMG}),
+        "topology": (2, {"GAMG": GAMG}),
+    }
+    common = {"ksp_type": "cg", "ksp_rtol": RTOL, "ksp_max_it": 500}
+    for name, (size, petsc) in cases.items():
+        A, peers = load(name), {}
+        if importlib.util.find_spec("pypardiso"):
+            peers["PARDISO"] = pardiso_seconds(A, right_side(A))
+        for kind, b in loads(A).items():
+            ours, times = timed_ours(lambda A=A, b=b: solve(A, b), 1.5), dict(peers)
+            jobs = [{"options": common | options, "block_size": size} for options in petsc.values()]
+            records = run_peer("petsc", A, jobs, (CORES,), b=b) or []
+            for method, record in zip(petsc, records, strict=False):
+                if record["residual"] < 10 * RTOL:
+                    times[f"PETSc, {method}"] = record["seconds"]
+            best = min(times, key=times.__getitem__, default="PARDISO")
+            notes = f"{ours.value.iterations} iterations"
+            compare(f"{name}, {kind} load", ours.seconds, best, times.get(best), 2, notes)
+
+
+def growth() -> None:
+    """Iterations on those systems should grow by at most 30% over a factor of 8 in size."""
+    table("Multigrid on growing systems", "system", "n", "random", "smooth", "bytes/entry held")
+    for name in ("heat_p2", "solid_p2", "topology"):
+        for scale in (0.25, 2):
+            M = amg(A := load(name, scale))
+            steps = [krylov.cg(A, b, M=M, rtol=RTOL).iterations for b in loads(A).values()]
+            row(name, f"{A.shape[0]:,}", *steps, sum(level.nbytes for level in M.levels) // A.nnz)
+
+
 def scaling() -> None:
     """Iterations should grow by at most half from 10⁵ to 10⁷ unknowns, and memory not at all."""
     columns = ("grid", "n", "levels", "iterations", "set-up", "solve")
@@ -175,8 +232,8 @@ def measure_matrix(name: str, A: Any) -> None:
     row(name, f"{A.shape[0]:,}", *cells)
 
 
-RACES = {part.__name__: part for part in (cube, square, elasticity, mesh)}
-PARTS = RACES | {part.__name__: part for part in (scaling, matrices)}
+RACES = {part.__name__: part for part in (cube, square, elasticity, mesh, systems)}
+PARTS = RACES | {part.__name__: part for part in (growth, scaling, matrices)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

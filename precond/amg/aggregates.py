@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 from operators.types import Array
 from precond.amg import coarsening_kernels as kernels
-from precond.amg.blocks import BlockRows, pointers
+from precond.amg.blocks import BlockRows, members, pointers
 from precond.amg.system import System
 
 
@@ -65,5 +65,5 @@ def tentative(labels: Array, modes: Array, height: int) -> tuple[BlockRows, Arra
     count, k = int(labels.max()) + 1, modes.shape[1]
     owners, Q = labels[member], modes.reshape(-1, height, k).compress(member, axis=0)
     R = np.zeros((count, k, k), modes.dtype)
-    kernels.orthonormalize.chunked(count, 2048 // k**2 + 1, *kernels.members(owners, count), Q, R)
+    kernels.orthonormalize.chunked(count, 2048 // k**2 + 1, *members(owners, count), Q, R)
     return BlockRows(pointers(member), owners, Q, count), R.reshape(-1, k)

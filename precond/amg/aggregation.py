@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from operators.types import Array
 from precond.amg import coarsening_kernels
 from precond.amg.aggregates import Couplings, tentative
-from precond.amg.blocks import BlockRows, sample
+from precond.amg.blocks import BlockRows, blocks_per_row, pointers
 from precond.amg.hierarchy import Coarsening, Descent
 from precond.amg.smoother import Smoother
 from precond.amg.system import System
@@ -62,7 +64,8 @@ class Aggregation(Coarsening):
         R = left.adjoint()
         if _fills_in(R, A, P):
             P, R = T, T.adjoint()
-        return Descent(P, R, upwinded(system.coarsened(R.times(A.times(P)), T), self._modes))
+        coarse = system.coarsened(R.times(A.times(P)), T)
+        return Descent(P, R, upwinded(coarse, self._modes))
 
 
 def _spectral_radius(system: System) -> float:
@@ -89,22 +92,23 @@ def _smoothed(
     inverses = system.jacobi * (_DAMPING / radius)
     cutoffs = couplings.strongest * (strength if couplings.scalar else 0)
     inverses[couplings.hubs], cutoffs[couplings.hubs] = 0, np.inf
-    S = BlockRows(A.indptr, np.empty_like(A.indices), np.empty_like(A.data), A.columns)
-    coarsening_kernels.jacobi_step.chunked(
-        A.nodes, A.grain, A.arrays, inverses.ravel(), couplings.weights, cutoffs, mode, S.arrays
+    grain, weak = max(A.grain, A.nodes // 32), (couplings.weights, cutoffs, mode)
+    step = functools.partial(
+        coarsening_kernels.jacobi_step.chunked,
+        *(A.nodes, grain, A.arrays, inverses.ravel(), weak, T.arrays, T.columns),
     )
-    return S.times(T)
+    step(counts := np.empty(A.nodes, np.int32), T.arrays)
+    indptr = pointers(counts)
+    data = np.zeros((indptr[-1], T.height, T.width), T.dtype)
+    P = BlockRows(indptr, np.empty(indptr[-1], indptr.dtype), data, T.columns)
+    step(counts[:0], P.arrays)
+    return P
 
 
 def _fills_in(R: BlockRows, A: BlockRows, P: BlockRows) -> bool:
     """Whether sampled rows show R·A·P to be far denser than A, as on graphs of small diameter."""
-
-    def entries(*factors: BlockRows) -> float:
-        first, *others = factors
-        rows = first.pattern(sample(first.nodes))
-        for factor in others:
-            rows = rows @ factor.pattern()
-        return rows.nnz / rows.shape[0] * first.shape[0] * P.width
-
-    room = max(A.nnz, 50_000)
-    return entries(A, P) > 6 * room or entries(R, A, P) > 1.5 * room
+    room = max(A.nnz, 50_000) / P.width
+    return (
+        blocks_per_row(A, P) * A.shape[0] > 6 * room
+        or blocks_per_row(R, A, P) * R.shape[0] > 1.5 * room
+    )

@@ -117,6 +117,32 @@ def fill_product(
 
 @Parallel
 @scalar_kernel
+def transpose(
+    start: int, stop: int, A: BlockArrays, grain: int, ends: Array, out: tuple[Array, Array]
+) -> None:
+    """Move blocks to their rows in Aᴴ, advancing the chunk's own `ends` of those rows.
+
+    With no room for output, this only counts.
+    """
+    indptr, indices, data, height, width = A
+    out_indices, out_data = out
+    R, C, chunk = len(height), len(width), at(start // grain)
+    if not len(out_indices):
+        for k in span(indptr[start], indptr[stop]):
+            ends[chunk, at(indices[k])] += 1
+        return
+    for i in range(start, stop):
+        for k in span(indptr[i], indptr[i + 1]):
+            place = ends[chunk, at(indices[k])]
+            ends[chunk, at(indices[k])], out_indices[at(place)] = place + 1, i
+            for r in range(R):
+                for c in range(C):
+                    value = data[at((k * R + r) * C + c)]
+                    out_data[at((place * C + c) * R + r)] = value.conjugate()
+
+
+@Parallel
+@scalar_kernel
 def copy_diagonal(start: int, stop: int, A: BlockArrays, blocks: Array) -> None:
     """Copy the diagonal blocks that are stored."""
     indptr, indices, data, height, _ = A

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 import scipy.sparse as sp
 
 from operators.core.form import Form
 from operators.forms.csr import CSR
+from operators.runtime.threads import thread_count
 from operators.types import Array, DTypeLike
 from precond.amg import block_kernels
 
@@ -14,6 +17,8 @@ _ENTRIES_PER_CHUNK = 16_000
 _PRODUCT_CHUNKS = 32  # each clears a table as long as a row of the result
 _SAMPLES = 40
 _SAMPLE_STRIDE = 23
+_THREADED = 100_000  # entries, for which a transposition takes another thread
+_TRANSPOSING_CHUNKS = 8
 
 
 def pointers(counts: Array) -> Array:
@@ -28,6 +33,14 @@ def _close_gaps(array: Array, starts: Array, sizes: Array) -> None:
     for start, size, end in zip(starts, sizes, np.cumsum(sizes), strict=True):
         array[end - size : end] = array[start : start + size]
     array.resize(end, refcheck=False)
+
+
+def members(owners: Array, count: int) -> tuple[Array, Array]:
+    """The places of each of ``range(count)`` in `owners`, as compressed rows."""
+    n = len(owners)
+    arrays = np.ones(n, bool), owners.astype(np.int32, copy=False), np.arange(n + 1, dtype=np.int32)
+    rows = sp.csc_array(arrays, shape=(count, n)).tocsr()
+    return rows.indptr, rows.indices
 
 
 def sample(count: int) -> Array:
@@ -101,7 +114,18 @@ class BlockRows(Form):
 
     def adjoint(self) -> BlockRows:
         """The conjugate transpose, stored by its own rows."""
-        return BlockRows.of(self.view().T.conj(copy=False), self.width, self.height)
+        # Each chunk counts all columns, so there are few. No bit depends on their number.
+        chunks = min(thread_count(), _TRANSPOSING_CHUNKS, self.nnz // _THREADED + 1)
+        grain = self.nodes // chunks + 1
+        move = functools.partial(block_kernels.transpose.chunked, self.nodes, grain, self.arrays)
+        counts = np.zeros((chunks, self.columns), self.indptr.dtype)
+        indices = np.empty(len(self.indices), counts.dtype)
+        data = np.empty((len(indices), self.width, self.height), self.dtype)
+        move(grain, counts, (indices[:0], data.ravel()))
+        indptr = pointers(counts.sum(axis=0)).astype(counts.dtype, copy=False)
+        ends = indptr[:-1] + np.cumsum(counts, axis=0, dtype=counts.dtype) - counts
+        move(grain, ends, (indices, data.ravel()))
+        return BlockRows(indptr, indices, data, self.nodes)
 
     def diagonal_blocks(self) -> Array:
         """A copy of the blocks on the diagonal."""
@@ -149,10 +173,8 @@ class BlockRows(Form):
 
     def rows(self, nodes: Array) -> BlockRows:
         """A copy of the rows of some nodes."""
-        lengths = self.indptr[nodes + 1] - self.indptr[nodes]
-        indptr = pointers(lengths)
-        stored = np.repeat(self.indptr[nodes] - indptr[:-1], lengths) + np.arange(indptr[-1])
-        return BlockRows(indptr, self.indices[stored], self.data[stored], self.columns)
+        stored, lengths = stored_in(self.indptr, nodes)
+        return BlockRows(pointers(lengths), self.indices[stored], self.data[stored], self.columns)
 
     def principal(self, first: int, last: int) -> tuple[BlockRows, float]:
         """The part among the nodes in a range, and the share of their blocks that it keeps."""
@@ -164,8 +186,25 @@ class BlockRows(Form):
         share = np.count_nonzero(inside) / max(len(inside), 1)
         return BlockRows(indptr, indices * inside, data, last - first), share
 
-    def pattern(self, rows: Array | None = None) -> sp.csr_array:
-        """True where there is a block, in all rows or in some."""
+    def pattern(self) -> sp.csr_array:
+        """True where there is a block."""
         marks = np.ones(len(self.indices), bool)
-        whole = sp.csr_array((marks, self.indices, self.indptr), shape=(self.nodes, self.columns))
-        return whole if rows is None else whole[rows]
+        return sp.csr_array((marks, self.indices, self.indptr), shape=(self.nodes, self.columns))
+
+
+def stored_in(indptr: Array, rows: Array) -> tuple[Array, Array]:
+    """The places of all entries in some rows, and the number in each row."""
+    lengths = indptr[rows + 1] - indptr[rows]
+    shifts = indptr[rows + 1] - np.cumsum(lengths)
+    return np.repeat(shifts, lengths) + np.arange(lengths.sum()), lengths
+
+
+def blocks_per_row(*factors: BlockRows) -> float:
+    """The mean length of a row in a product, from a sample."""
+    columns = sample(factors[0].nodes)
+    count, rows = len(columns), np.arange(len(columns))
+    for factor in factors:
+        stored, lengths = stored_in(factor.indptr, columns)
+        entries = np.sort(np.repeat(rows, lengths) * factor.columns + factor.indices[stored])
+        rows, columns = np.divmod(entries[np.diff(entries, prepend=-1) > 0], factor.columns)
+    return len(rows) / max(count, 1)

@@ -120,23 +120,6 @@ def follow_leaders(leaders: Array, strongest: Array, labels: Array, count: int) 
     return count
 
 
-@scalar_kernel
-def members(owners: Array, count: int) -> tuple[Array, Array]:
-    """The places of each value in `owners`, as compressed rows."""
-    indptr, places = np.empty(count + 2, np.int32), np.empty(len(owners), np.int32)
-    for a in range(count + 2):
-        indptr[a] = 0
-    for owner in owners:
-        indptr[at(owner + 2)] += 1
-    for a in range(count):
-        indptr[a + 2] += indptr[a + 1]
-    for place in range(len(owners)):
-        a = at(owners[place] + 1)
-        places[at(indptr[a])] = place
-        indptr[a] += 1
-    return indptr, places
-
-
 @Parallel
 @scalar_kernel
 def orthonormalize(start: int, stop: int, indptr: Array, places: Array, Q: Array, R: Array) -> None:
@@ -178,28 +161,50 @@ def jacobi_step(
     stop: int,
     A: BlockArrays,
     inverses: Array,
-    weights: Array,
-    cutoffs: Array,
-    mode: Array,
+    weak: tuple[Array, Array, Array],
+    T: BlockArrays,
+    columns: int,
+    counts: Array,
     out: BlockArrays,
 ) -> None:
-    """``I - inverses·A``, in which a block lighter than its row's cutoff moves to the diagonal.
+    """``(I - inverses·A)·T`` added to zeros, for a T with at most one block in a row.
 
-    It is scaled there to act on `mode` as it did before; without a mode it is dropped.
+    `weak` holds weights, cutoffs and a mode. A block of A lighter than its row's cutoff moves to
+    the diagonal, scaled to act on the mode as it did before; without a mode it is dropped.
+    If there is room for `counts`, only those are found.
     """
     indptr, indices, data, height, _ = A
-    _, out_indices, out_data, _, _ = out
-    B = len(height)
+    weights, cutoffs, mode = weak
+    t_indptr, t_indices, t_data, _, width = T
+    out_indptr, out_indices, out_data, _, _ = out
+    B, C = len(height), len(width)
+    places = np.empty(columns, out_indptr.dtype)
+    for j in range(columns):
+        places[j] = -1
+    end = 0 if len(counts) else out_indptr[start]
     for i in range(start, stop):
+        first = end
         for k in span(indptr[i], indptr[i + 1]):
-            j = indices[k]
-            weak = j != i and weights[k] < cutoffs[i]
-            out_indices[k] = i if weak else j
+            j, factor = indices[k], data.dtype.type(1)
+            if j != i and weights[k] < cutoffs[i]:
+                j, factor = i, mode[j] / mode[i] if len(mode) and mode[i] != 0 else 0
+            t = t_indptr[at(j)]
+            if t == t_indptr[at(j + 1)]:
+                continue
+            column = at(t_indices[at(t)])
+            new = places[column] < first
+            place = end if new else places[column]
+            places[column], end = place, end + new
+            if len(counts):
+                continue
+            out_indices[at(place)] = column
             for r in range(B):
-                for c in range(B):
-                    value = data.dtype.type(j == i and r == c)
+                for p in range(B):
+                    value = data.dtype.type(indices[k] == i and r == p)
                     for q in range(B):
-                        value -= inverses[at((i * B + r) * B + q)] * data[at((k * B + q) * B + c)]
-                    if weak:
-                        value *= mode[j] / mode[i] if len(mode) and mode[i] != 0 else 0
-                    out_data[at((k * B + r) * B + c)] = value
+                        value -= inverses[at((i * B + r) * B + q)] * data[at((k * B + q) * B + p)]
+                    for c in range(C):
+                        entry = value * factor * t_data[at((t * B + p) * C + c)]
+                        out_data[at((place * B + r) * C + c)] += entry
+        if len(counts):
+            counts[i] = end - first

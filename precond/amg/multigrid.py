@@ -17,7 +17,13 @@ from precond.amg.blocks import BlockRows, natural_block_size
 from precond.amg.cycle import Cycle, count_visits, default_sweeps
 from precond.amg.hierarchy import Level, build_levels
 from precond.amg.modes import as_modes, modes_for
-from precond.amg.structure.nodes import consecutive, find_nodes, neighbours_together, regrouped
+from precond.amg.structure.nodes import (
+    consecutive,
+    find_nodes,
+    neighbours_together,
+    regrouped,
+    splits_a_field,
+)
 from precond.amg.structure.rigid import as_coordinates
 from precond.amg.structure.survey import Survey, survey
 from precond.amg.system import System
@@ -30,6 +36,7 @@ _METHODS = {
     "root_node": "root-node aggregation",
     "air": "approximate ideal restriction",
 }
+_LONG = 20  # entries in a mean row
 _LARGEST_BLOCK = 6  # that is looked for in the pattern: shells have six unknowns at a node
 
 
@@ -150,7 +157,9 @@ class Multigrid(Preconditioner):
             found = Survey(size or natural_block_size(A, largest), 1, found.nested)
         points = self._coordinates
         nodes = find_nodes(rows, found, points if points is not None and len(points) == n else None)
-        if found.nested or found.size > 1:
+        if not found.stride and splits_a_field(rows, nodes):
+            nodes = consecutive(n, 1)
+        if found.nested or nodes.shape[1] > 1:
             nodes = neighbours_together(rows, nodes)
         return found.nested, nodes
 
@@ -214,7 +223,9 @@ def _normalized(A: CSR, nodes: Array, renumbered: bool) -> tuple[System, float]:
         rows = BlockRows.of(A._view())
         rows = rows.with_data(np.divide(rows.data, unit, dtype=np.promote_types(A.dtype, float)))
     noise = 64 * np.finfo(float).eps + 2 * float(np.finfo(A.dtype).eps)
-    system = System(rows, is_hermitian(A), noise, None)
+    system = System(rows, False, noise, None)
+    # Comparing entries is quick only where rows are short.
+    system.hermitian = system.looks_hermitian() if A.nnz > _LONG * A.shape[0] else is_hermitian(A)
     if 2 * np.count_nonzero(system.diagonal.real < 0) <= nodes.size:
         return system, unit
     np.negative(rows.data, out=rows.data)
@@ -273,8 +284,9 @@ def amg(
         Gauss-Seidel sweeps before and after each coarse correction, in alternating directions.
         By default 1 on the large levels of a Hermitian matrix, and 2 elsewhere.
     single_precision : bool, optional
-        Store the levels in single precision, which saves memory. Vectors keep their own
-        precision, so the accuracy that a solver can reach is the same.
+        Store the levels in single precision. That saves a third of the memory, but no time unless
+        there are many right-hand sides. Vectors keep their own precision, so the accuracy that
+        a solver can reach is the same.
 
     Returns
     -------
@@ -300,6 +312,10 @@ def amg(
     sweeps = None if sweeps is None else as_count(sweeps, "sweeps", 1)
     coarse_size = as_count(coarse_size, "coarse_size", 1)
     require_memory(40.0 * coarse_size**2, "a dense level of coarse_size", "lower coarse_size")
+    if coordinates is not None and (imported.is_hierarchy(A) or method != "smoothed_aggregation"):
+        raise ValueError(
+            "only smoothed aggregation uses coordinates; pass the matrix, and no method"
+        )
     for_nodes = near_null_space is not None or block_size is not None
     if imported.is_hierarchy(A):
         if for_nodes or strength is not None or method != "smoothed_aggregation":

@@ -9,12 +9,29 @@ import numpy as np
 from operators.kernels import vectors
 from operators.types import Array, DTypeLike
 from precond.amg import smoother_kernels
-from precond.amg.blocks import BlockRows
+from precond.amg.blocks import BlockRows, stored_in
 from precond.amg.smoother_kernels import LOWER, OUTER, UPPER
 from precond.amg.system import System
 
 _MOST_CHUNKS = 16  # more would use more threads, but cut more couplings
 _FEWEST_ENTRIES = 50_000
+_MOST_ENTRIES = 4_000_000
+_MOST_CUT = 0.1  # of the couplings; each is stored twice, and weakens the sweeps
+
+
+def _grain(A: BlockRows) -> int:
+    """The nodes in a chunk. There are fewer chunks, down to 4, if they would cut too much."""
+    chunks = 1 << (min(max(A.nnz // _FEWEST_ENTRIES, 1), _MOST_CHUNKS).bit_length() - 1)
+    rows = np.linspace(0, A.nodes - 1, 499, dtype=np.intp)
+    while True:
+        grain = max(1, -(-A.nodes // chunks))
+        if chunks <= max(4, 2 * A.nnz // _MOST_ENTRIES):
+            return grain
+        stored, lengths = stored_in(A.indptr, rows)
+        cut = A.indices[stored] // grain != np.repeat(rows // grain, lengths)
+        if np.count_nonzero(cut) <= _MOST_CUT * len(cut):
+            return grain
+        chunks //= 2
 
 
 class Smoother:
@@ -28,8 +45,7 @@ class Smoother:
 
     def __init__(self, system: System) -> None:
         A = system.A
-        chunks = 1 << (min(max(A.nnz // _FEWEST_ENTRIES, 1), _MOST_CHUNKS).bit_length() - 1)
-        self._grain = max(1, -(-A.nodes // chunks))
+        self._grain = _grain(A)
         weights = 1 / system.roots if system.hermitian else np.ones(A.shape[0])
         counts, sums = self._survey(A, weights)
 

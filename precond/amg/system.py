@@ -34,6 +34,14 @@ class System:
         self.sizes[self.lost] = self.mass[self.lost]
         self.roots = np.sqrt(self.sizes)
 
+    def looks_hermitian(self) -> bool:
+        """Whether xᴴ·A·y = (A·x)ᴴ·y to rounding for random vectors, which costs two products."""
+        x, y = (np.random.default_rng(0).random((2, len(self.roots))) - 0.5) / self.roots
+        Ax, Ay = (self.A @ v.astype(self.A.dtype, copy=False) for v in (x, y))
+        terms = x * Ay
+        size = np.sqrt((abs(terms) ** 2).sum())
+        return bool(abs((terms - Ax.conj() * y).sum()) <= 10 * self.noise * size)
+
     def adjoint(self) -> System:
         """The same level for Aᴴ."""
         return System(self.A.adjoint(), self.hermitian, self.noise, self.mass)

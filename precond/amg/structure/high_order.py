@@ -10,8 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from operators.types import Array
-from precond.amg.blocks import BlockRows, pointers
+from precond.amg.blocks import BlockRows, members
 from precond.amg.structure import kernels
+from precond.amg.structure.hierarchical import constant_function, scalar_rows
 from precond.amg.structure.nodes import CHUNKS, NULL, find_nodes
 from precond.amg.structure.survey import Survey, drawn, misfit
 from precond.amg.system import System
@@ -20,7 +21,7 @@ _SLACKS = 0.0, 0.3  # the second is for rows that have lost their exact zeros
 _FEWEST_CHILDREN = 0.3  # the share of nodes that must lie between vertices
 _OFFSETS = np.array([1 / 6, 20**-0.5])  # from the middle of an edge: even, and Gauss-Lobatto nodes
 _ROUNDS = 3
-_NEGLIGIBLE = 0.01  # a force, as a share of the diagonal entry
+_HELD = 0.1  # a force, as a share of the diagonal entry
 _RARE = 0.03  # a kind of node with a smaller share is an accident of the boundary
 
 
@@ -56,6 +57,9 @@ class _Nesting:
         # A vertex on the boundary may lie within one other vertex, and then hides in a group.
         doubtful = (self.parents[outer] == 1) | (self.top[outer] & (self.size[outer] > 1))
         self.clear = np.bincount(inner[doubtful], minlength=n) == 0
+        if slack and self.share:  # then only an edge with a full row is sure of its parents
+            between = self.parents == 2
+            self.clear &= between & (lengths >= np.quantile(lengths[self.parents >= 2], 0.25))
         on_edges = self.size[self.parents == 2]
         self.edge_size = int(np.bincount(on_edges).argmax()) if on_edges.size else 0
 
@@ -75,22 +79,25 @@ def linear_part(system: System, present: Array) -> Linear | None:
     vertices = present & (nesting.top & (nesting.size == 1))[:, None]
     nodal, hierarchical = (misfit(rows, ones.ravel().astype(float)) for ones in (present, vertices))
     if nodal < NULL and nodal <= hierarchical:
-        return _nodal(A, nesting, present) if system.hermitian else None
+        return _nodal(system, nesting, present) if system.hermitian else None
     return _hierarchical(A, nesting, present, vertices) if hierarchical < NULL else None
 
 
-def _nodal(A: BlockRows, nesting: _Nesting, present: Array) -> Linear | None:
+def _nodal(system: System, nesting: _Nesting, present: Array) -> Linear | None:
     """Interpolate each node from its parents. One whose place is in doubt stays a coarse node.
 
     So linear functions, and with them rigid motions, are interpolated exactly.
     """
+    A = system.A
     n, size, parents = A.nodes, nesting.size, nesting.parents
     centred = np.zeros(n, bool)
     for count in {1: (2, 4, 8), 2: (3,)}.get(nesting.edge_size, ()):
         kind = (parents == count) & (size == 1)
         centred |= kind & (kind.mean() > _RARE)
-    # The other end of an edge with a single parent is fixed by a boundary condition.
-    centred |= (parents == 1) & (size == 1) & (nesting.edge_size == 1)
+    # An edge with a single parent ends at a fixed vertex, if a constant meets a force there.
+    forces = abs(A @ present.ravel().astype(A.dtype)) > _HELD * system.sizes
+    held = forces.reshape(n, -1).all(axis=1)
+    centred |= (parents == 1) & (size == 1) & (nesting.edge_size == 1) & held
     paired = (parents == 2) & (size == 2) & (nesting.edge_size == 2)
     fine = (centred | paired) & nesting.clear
     if fine.mean() < _FEWEST_CHILDREN:
@@ -117,10 +124,9 @@ def _nodal(A: BlockRows, nesting: _Nesting, present: Array) -> Linear | None:
 
 def _of_diagonals(weights: Array, rows: Array, columns: Array, shape: tuple[int, int]) -> BlockRows:
     """The matrix whose blocks in these places are diagonal, with the rows of `weights`."""
-    order = np.argsort(rows, kind="stable")
+    starts, order = members(rows, shape[0])
     blocks = weights[order, :, None] * np.eye(weights.shape[1])
-    indptr = pointers(np.bincount(rows, minlength=shape[0]))
-    return BlockRows(indptr, columns[order].astype(indptr.dtype), blocks, shape[1])
+    return BlockRows(starts, columns[order].astype(np.int32), blocks, shape[1])
 
 
 def _diagonals_at(A: BlockRows, columns: Array) -> Array:
@@ -130,6 +136,10 @@ def _diagonals_at(A: BlockRows, columns: Array) -> Array:
     diagonals = np.zeros((A.nodes, A.height))
     diagonals[rows[stored]] = np.einsum("ijj->ij", A.data[stored]).real
     return diagonals
+
+
+def _difference(A: BlockRows, columns: Array) -> Array:
+    return _diagonals_at(A, columns[:, 0]) - _diagonals_at(A, columns[:, 1])
 
 
 class _Edges:
@@ -144,16 +154,12 @@ class _Edges:
         signs = np.tile([[1], [-1]], (count, A.height)).astype(A.dtype)
         rows = np.repeat(np.arange(count), 2)
         self._forces = _of_diagonals(signs, rows, pairs.ravel(), (count, A.nodes)).times(A)
-        self._energies = self._difference(self._forces, pairs)
+        self._energies = _difference(self._forces, pairs)
         self._offsets = np.zeros((count, A.height))
-
-    @staticmethod
-    def _difference(A: BlockRows, columns: Array) -> Array:
-        return _diagonals_at(A, columns[:, 0]) - _diagonals_at(A, columns[:, 1])
 
     def better_weights(self, P: BlockRows) -> Array:
         """Four weights for each edge, after a Jacobi step from those in P."""
-        slopes = self._difference(self._forces.times(P), self._ends)
+        slopes = _difference(self._forces.times(P), self._ends)
         offsets = self._offsets - slopes / (2 * np.where(self._energies, self._energies, np.inf))
         usual = _OFFSETS[abs(_OFFSETS - np.median(abs(offsets))).argmin()]
         self._offsets = np.sign(offsets) * usual
@@ -166,55 +172,12 @@ def _hierarchical(A: BlockRows, nesting: _Nesting, present: Array, vertices: Arr
     size = A.height
     hiding = nesting.top | ((nesting.parents == 1) & (nesting.size > nesting.edge_size))
     groups = np.where(present & hiding[:, None], nesting.leader[:, None], -1).ravel()
-    unknowns = np.flatnonzero(_constant(A, vertices.ravel(), groups) & present.ravel())
+    unknowns = np.flatnonzero(constant_function(A, vertices.ravel(), groups) & present.ravel())
     nodes = unknowns[:, None]
     if size > 1:
-        table = find_nodes(_scalar_rows(A, unknowns)[:, unknowns], Survey(size, 0))
+        table = find_nodes(scalar_rows(A, unknowns)[:, unknowns], Survey(size, 0))
         nodes = np.where(table >= 0, unknowns[table], -1)
     columns = np.flatnonzero(nodes >= 0).astype(np.int32)
     ones, rows = np.ones(len(columns), A.dtype), nodes.ravel()[columns].astype(np.int32)
     P = sp.csr_array((ones, (rows, columns)), shape=(A.shape[0], nodes.size))
     return Linear(BlockRows.of(P, size, size), nodes)
-
-
-def _constant(A: BlockRows, guess: Array, groups: Array) -> Array:
-    """The coefficients of a constant function: 1 at vertices, and 0 elsewhere.
-
-    The guess is corrected by solving the rows that do not annihilate it. Next to a fixed boundary
-    that gives fractions, so there each of the `groups` takes the unknowns that come nearest to 1.
-    """
-    chosen, last = guess.copy(), np.zeros(len(guess))
-    scale = _NEGLIGIBLE * abs(np.einsum("ijj->ij", A.diagonal_blocks()).ravel())
-    for attempt in range(_ROUNDS):
-        forces = A @ chosen.astype(A.dtype)
-        rows = np.flatnonzero((abs(forces) > scale) & (abs(forces - last) > scale))
-        if not rows.size:
-            break
-        values = chosen[rows] - _solved(_scalar_rows(A, rows)[:, rows], forces[rows])
-        distance, last = abs(values - 1), forces
-        order = np.lexsort((distance, groups[rows]))
-        ordered = groups[rows[order]]
-        nearest = np.arange(len(order)) - np.searchsorted(ordered, ordered) < A.height
-        if attempt == 0:
-            chosen[rows[order[nearest & (ordered >= 0) & (distance[order] < 0.75)]]] = True
-        chosen[rows[distance < 0.15]], chosen[rows[abs(values) < 0.1]] = True, False
-    return chosen
-
-
-def _scalar_rows(A: BlockRows, unknowns: Array) -> sp.csr_array:
-    nodes, places = np.unique(unknowns // A.height, return_inverse=True)
-    return A.rows(nodes).view().tocsr()[places * A.height + unknowns % A.height]
-
-
-def _solved(A: sp.csr_array, b: Array) -> Array:
-    """A rough solution, by conjugate gradients; A couples only a layer along the boundary."""
-    scale = 1 / np.maximum(abs(A.diagonal()), np.finfo(float).tiny ** 0.5)
-    x, r, p, last = np.zeros_like(b), b, np.zeros_like(b), 1.0
-    for _ in range(40):
-        size = (abs(r) ** 2 * scale).sum()
-        p = scale * r + size / last * p
-        q, last = A @ p, size
-        if not (energy := (p.conj() * q).sum().real) > 0:
-            break
-        x, r = x + size / energy * p, r - size / energy * q
-    return x

@@ -89,7 +89,7 @@ def spread_components(
     """Label the unknowns so that a constant in each component has little energy.
 
     ``pull[i, c]`` sums minus the entries that tie unknown i to those with the label c. The group
-    under the strongest pull, times `weights`, is labelled next, with no label more often than the
+    with the clearest pull, times `weights`, is labelled next, with no label more often than the
     others. Each connected part starts from its first group in `seeds`.
     """
     indptr, indices, data = A
@@ -99,9 +99,19 @@ def spread_components(
     for seed in seeds:
         heap = [(0.0, np.int64(seed))]
         while heap:
-            group = heapq.heappop(heap)[1]
+            key, group = heapq.heappop(heap)
             first, last = starts[group], starts[group + 1]
             if labels[members[first]] >= 0:
+                continue
+            margin = np.inf
+            for m in range(first, last):
+                best = second = 0.0
+                for value in pull[members[m]]:
+                    best, second = max(best, value), max(second, min(best, value))
+                margin = min(margin, (best - second) * weights[members[m]])
+            if margin < -0.9 * key:  # a member is in doubt, so let surer groups go first
+                urgency[group] = margin
+                heapq.heappush(heap, (-margin, group))
                 continue
             urgency[group] = np.inf
             for c in range(size):

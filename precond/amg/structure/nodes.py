@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from scipy.sparse import csgraph
 
 from operators.types import Array
-from precond.amg.blocks import BlockRows, pointers
+from precond.amg.blocks import BlockRows, members, pointers, stored_in
 from precond.amg.structure import kernels
 from precond.amg.structure.survey import Survey, drawn, misfit
 
@@ -37,6 +37,12 @@ def find_nodes(A: sp.csr_array, found: Survey, points: Array | None = None) -> A
     return nodes_of(A, _alike_groups(A, size) if groups is None else groups, size)
 
 
+def splits_a_field(A: sp.csr_array, nodes: Array) -> bool:
+    """Whether A annihilates a constant, but not one in a single component: then it is scalar."""
+    rows, first = A[drawn(A.shape[0], 500)], places_in(nodes) % nodes.shape[1] == 0
+    return misfit(rows, np.ones(len(first))) < NULL and misfit(rows, first * 1.0) > 4 * NULL
+
+
 def _groups_at(points: Array, size: int) -> Array | None:
     """Unknowns at the same point, unless that makes groups too large to be nodes."""
     order = np.lexsort(points.T)
@@ -51,9 +57,15 @@ def _alike_groups(A: sp.csr_array, size: int) -> Array:
     n, lengths = A.shape[0], np.diff(A.indptr)
     codes = np.random.default_rng(0).integers(2**32, size=n).astype(float)  # so sums are exact
     sums = sp.csr_array((np.ones(A.nnz), A.indices, A.indptr), shape=A.shape) @ codes
-    _, groups, counts = np.unique(
-        np.where(lengths > 1, sums, -1 - np.arange(n)), return_inverse=True, return_counts=True
-    )
+    groups = np.unique(np.where(lengths > 1, sums, -1 - np.arange(n)), return_inverse=True)[1]
+    for _ in range(3):
+        groups = _joined(A, groups, size)
+    return groups
+
+
+def _joined(A: sp.csr_array, groups: Array, size: int) -> Array:
+    """Join the incomplete groups that hold rows each of which is among the most like the other."""
+    n, lengths, counts = A.shape[0], np.diff(A.indptr), np.bincount(groups)
     chosen = np.flatnonzero((counts[groups] % size > 0) & (lengths > 1)).astype(np.int32)
     if not chosen.size:
         return groups
@@ -98,13 +110,13 @@ def _components(A: sp.csr_array, groups: Array, size: int) -> Array:
     n, diagonal = A.shape[0], A.diagonal().real
     sign = 1.0 if np.median(diagonal) > 0 else -1.0
     data, diagonal = np.multiply(A.data.real, sign, dtype=float), abs(diagonal).astype(float)
-    counts, members = np.bincount(groups), np.argsort(groups, kind="stable")
+    counts, grouped = np.bincount(groups), np.argsort(groups, kind="stable")
     starts = pointers(counts)
-    seeds = np.lexsort((members[starts[:-1]], counts != size))
+    seeds = np.lexsort((grouped[starts[:-1]], counts != size))
     weights = 1 / np.where(diagonal > 0, diagonal, np.inf)
     pull, labels = np.zeros((n, size)), np.full(n, -1)
     kernels.spread_components(
-        (A.indptr, A.indices, data), weights, (starts, members, groups), seeds, pull, labels
+        (A.indptr, A.indices, data), weights, (starts, grouped, groups), seeds, pull, labels
     )
     # With all its neighbours labelled, an unknown is pulled by its own component alone.
     everyone = np.arange(n)
@@ -138,12 +150,19 @@ def neighbours_together(A: sp.csr_array, nodes: Array) -> Array:
     """The table, reordered if many neighbours are far apart: the smoother cuts it into chunks."""
     if A.nnz < _CACHED:
         return nodes
-    node_of = places_in(nodes) // nodes.shape[1]
-    rows = drawn(A.shape[0], 500)
-    some = A[rows]
-    distances = abs(node_of[some.indices] - np.repeat(node_of[rows], np.diff(some.indptr)))
-    if np.count_nonzero(distances > len(nodes) / 8) <= 0.1 * len(distances):
+    node_of, rows = places_in(nodes) // nodes.shape[1], drawn(A.shape[0], 500)
+    stored, lengths = stored_in(A.indptr, rows)
+    ends = node_of[np.repeat(rows, lengths)], node_of[A.indices[stored]]
+
+    def near(places: Array) -> bool:
+        return bool(np.mean(abs(places[ends[0]] - places[ends[1]]) > len(nodes) / 8) <= 0.1)
+
+    if near(np.arange(len(nodes))):
         return nodes
+    # Assemblers often number the vertices well, and then the edges: let each follow a vertex.
+    firsts = node_of[A.indices.take(A.indptr[nodes.max(axis=1)], mode="clip")]
+    if near(places_in(order := members(firsts, len(nodes))[1])):
+        return nodes[order]
     graph = A
     if nodes.shape[1] > 1:
         leading = A[nodes.max(axis=1)]
@@ -157,11 +176,8 @@ def regrouped(A: sp.csr_array, nodes: Array, unit: float) -> BlockRows:
     """``A / unit`` in blocks and in double precision. A removed component is coupled to nothing."""
     count, size = nodes.shape
     places, grain = np.divmod(places_in(nodes), np.int32(size)), count // CHUNKS + 256
-    if size == 1 and A.diagonal().all():
-        counts = np.diff(A.indptr)[nodes[:, 0]]
-    else:
-        counts = np.empty(count, np.int32)
-        kernels.count_blocks.chunked(count, grain, (A.indptr, A.indices), nodes, places[0], counts)
+    counts = np.empty(count, np.int32)
+    kernels.count_blocks.chunked(count, grain, (A.indptr, A.indices), nodes, places[0], counts)
     indptr = pointers(counts)
     indices = np.empty(indptr[-1], indptr.dtype)
     data = np.zeros((indptr[-1], size, size), np.promote_types(A.dtype, float))

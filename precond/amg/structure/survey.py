@@ -6,8 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from operators.types import Array
+from precond.amg.blocks import stored_in
 
-_LONG_ROWS = 24
+_LONG_ROWS = 12
 _DRAWN = 2000  # rows, among which the long ones are sought: a vertex may be 1 of 27 nodes
 _SHORTEST = 7.5  # entries in a mean row; finite differences and linear triangles have fewer
 _HUB = 20  # times the mean length; no finite element has such a row
@@ -42,9 +43,7 @@ def misfit(rows: sp.csr_array, vector: Array) -> float:
 def _shared_columns(A: sp.csr_array, i: int) -> tuple[Array, Array, Array]:
     """The rows near row i, their lengths, and how many columns each shares with it."""
     columns = A.indices[A.indptr[i] : A.indptr[i + 1]]
-    starts, lengths = A.indptr[columns], A.indptr[columns + 1] - A.indptr[columns]
-    ends = np.cumsum(lengths)
-    entries = np.repeat(starts - ends + lengths, lengths) + np.arange(lengths.sum())
+    entries, _ = stored_in(A.indptr, columns)
     rows, shared = np.unique(A.indices[entries], return_counts=True)
     lengths = A.indptr[rows + 1] - A.indptr[rows]
     return rows, lengths, np.minimum(shared, lengths)
@@ -71,7 +70,7 @@ def survey(A: sp.csr_array, largest: int) -> Survey:
     n = A.shape[0]
     if A.nnz <= _SHORTEST * n:
         return Survey()
-    rows = drawn(n)
+    rows = np.random.default_rng(0).permutation(drawn(n))
     lengths = A.indptr[rows + 1] - A.indptr[rows]
     if lengths.max() > _HUB * A.nnz / n:
         return Survey()
@@ -81,24 +80,25 @@ def survey(A: sp.csr_array, largest: int) -> Survey:
     )
     nested = bool(np.median(within) >= 4)
     gaps = np.median(shares[:, 1:-1] / shares[:, 2:], axis=0)
-    if not gaps.size or gaps.max() < 1.1:
-        return Survey(nested=nested)
-    size = 2 + int(gaps.argmax())
-    nodes = np.sort(alike[:, :size])
-    others = np.where(nodes[:, 0] == rows, nodes[:, 1], nodes[:, 0])
-    closed = [
-        j >= 0 and set(_ranked(A, j, size)[0]) == set(node)
-        for j, node in zip(others, nodes, strict=True)
-    ]
-    if np.mean(closed) < 0.75 or np.median(shares[:, size - 1]) < 0.35:
-        return Survey(nested=nested)
-    nodes = nodes[closed]
+    for size in (2 + np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps > 1.1)]).tolist():
+        nodes = np.sort(alike[:, :size])
+        others = np.where(nodes[:, 0] == rows, nodes[:, 1], nodes[:, 0])
+        if np.median(shares[:, size - 1]) >= 0.35 and others.min() >= 0:
+            closed = (np.sort([_ranked(A, j, size)[0] for j in others]) == nodes).all(axis=1)
+            if closed.mean() >= 0.55:
+                return Survey(size, _stride(A, nodes[closed]), nested)
+    return Survey(nested=nested)
+
+
+def _stride(A: sp.csr_array, nodes: Array) -> int:
+    """The distance between the unknowns of every node, or 0, given the unknowns of a few."""
+    n, size = A.shape[0], nodes.shape[1]
     if n % size == 0:
         if (nodes == nodes[:, :1] // size * size + np.arange(size)).all() and _aligned(A, size):
-            return Survey(size, 1, nested)
+            return 1
         if (np.diff(nodes) == n // size).all():
-            return Survey(size, n // size, nested)
-    return Survey(size, 0, nested)
+            return n // size
+    return 0
 
 
 def _aligned(A: sp.csr_array, size: int) -> bool:

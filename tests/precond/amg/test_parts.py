@@ -31,6 +31,7 @@ def test_block_products(height, inner, width):
     B = sp.random_array((50 * inner, 70 * width), density=0.02, rng=rng)
     left, right = BlockRows.of(A, height, inner), BlockRows.of(B, inner, width)
     assert_allclose(left.times(right).view().toarray(), A.toarray() @ B.toarray())
+    assert_allclose(left.adjoint().view().toarray(), A.toarray().T)
     assert_allclose(right.adjoint().view().toarray(), B.toarray().T)
 
 
