@@ -14,7 +14,8 @@ from operators.runtime.exports import export_lazily
 if TYPE_CHECKING:
     from krylov import compat
     from krylov.auto.inverse import inverse
-    from krylov.auto.solver import Solver, solve
+    from krylov.auto.solve import solve
+    from krylov.auto.solver import Solver
     from krylov.eigen.core.result import EigenResult, EigenStep
     from krylov.eigen.processes.arnoldi import Arnoldi
     from krylov.eigen.processes.golub_kahan import GolubKahan

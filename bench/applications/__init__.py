@@ -14,6 +14,7 @@ LINEAR = (
     *("heat_p2", "solid_p2", "rubber_p2", "thin_sheet", "plate", "stokes", "oseen"),
     *("eddy_current", "darcy", "acoustics", "topology", "power_flow", "interior_point", "queues"),
 )
+HELD_OUT = ("bracket_q1", "disc_p3", "time_step_q1", "channel_mini", "plume_p1", "cavity_q2")
 SPECTRAL = {
     "spin_chain": "4 smallest",
     "vibration": "20 smallest, with the mass matrix",
@@ -33,9 +34,9 @@ def _build(name: str, scale: float) -> None:
     from bench.applications import discrete
 
     if (generator := getattr(discrete, name, None)) is None:
-        from bench.applications import finite_elements
+        from bench.applications import finite_elements, held_out
 
-        generator = getattr(finite_elements, name)
+        generator = getattr(held_out if name in HELD_OUT else finite_elements, name)
     made, folder = generator(scale), _folder(scale)
     parts = {".mass": made[1], "": made[0]} if isinstance(made, tuple) else {"": made}
     folder.mkdir(parents=True, exist_ok=True)
@@ -48,7 +49,7 @@ def _build(name: str, scale: float) -> None:
 
 
 def load(name: str, scale: float = 1.0) -> sp.csr_array:
-    """The matrix of one of the problems in `LINEAR` and `SPECTRAL`."""
+    """The matrix of one of the problems in `LINEAR`, `HELD_OUT` and `SPECTRAL`."""
     path = _folder(scale) / f"{name}.npz"
     if not path.exists():
         _build(name, scale)

@@ -1,5 +1,6 @@
 """PETSc's linear solvers. A job has "options" for KSP, and may have a "block_size".
 
+With a "cap", its iteration is stopped after so many seconds.
 The clock covers set-up and solve, but not the copy into PETSc's own matrix.
 """
 
@@ -7,6 +8,22 @@ import time
 
 from petsc4py import PETSc
 from petsc_io import Problem, serve, set_options
+
+
+def _stop_at(deadline: float, solver: PETSc.KSP, goal: float) -> None:
+    """The usual test of convergence, and a look at the clock that all ranks share."""
+    clock = PETSc.Vec().createMPI((1, None))
+
+    def test(_: PETSc.KSP, steps: int, norm: float) -> int:
+        if norm <= goal:
+            return PETSc.KSP.ConvergedReason.CONVERGED_RTOL
+        if steps % 8 == 0:
+            clock.array[:] = time.perf_counter() > deadline
+            if clock.norm(PETSc.NormType.INFINITY) or norm != norm:
+                return PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT
+        return 0
+
+    solver.setConvergenceTest(test)
 
 
 def solve(problem: Problem, job: dict) -> dict:
@@ -24,6 +41,8 @@ def solve(problem: Problem, job: dict) -> dict:
     solver = PETSc.KSP().create()
     solver.setOperators(A)
     solver.setFromOptions()
+    if "cap" in job:
+        _stop_at(start + job["cap"], solver, solver.rtol * b.norm())
     solver.solve(b, x)
     seconds = time.perf_counter() - start
     iterations = solver.getIterationNumber()

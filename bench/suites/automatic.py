@@ -1,20 +1,26 @@
-"""`solve` against our best hand-picked route on the gallery, and its reach on real matrices."""
+"""`solve` against our own best route, on the gallery and on real matrices."""
 
-import math
 import sys
-import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 import krylov
-from bench.harness import duration, matrix_files, relative_residual, row, table, timed, timed_ours
-from krylov import decomp, operators, precond
+from bench.harness import (
+    duration,
+    geometric_mean,
+    matrix_files,
+    relative_residual,
+    row,
+    table,
+    timed,
+)
+from bench.own_routes import RTOL, OwnRoutes, attainable, loads
 from krylov.operators import gallery
-
-RTOL = 1e-8
 
 
 def plain(build: Callable[..., Any], *grid: Any, **options: Any) -> Callable[[], tuple[Any, dict]]:
@@ -52,99 +58,67 @@ PROBLEMS = {
 }
 
 
-def iterate(method: str, A: Any, b: Any, name: str | None, hints: dict, limit: float) -> Any:
-    deadline = time.perf_counter() + limit
-    M = precond.amg(A, **hints) if name == "amg" else name
-    stop = lambda step: time.perf_counter() > deadline  # noqa: E731
-    return getattr(krylov, method)(A, b, M=M, rtol=RTOL, maxiter=10**6, callback=stop).x
-
-
-def factor(kind: str, A: Any, b: Any, limit: float) -> Any:
-    if krylov.reorder.bandwidth(A) < 10:
-        return getattr(decomp, kind)(operators.Band(A)).solve(b)
-    if A.nnz > 2e7 * limit:  # the ordering alone would take longer
-        return 0 * b
-    analysis = decomp.analyze(A, kind)
-    if analysis.flops > 2e11 * limit:
-        return 0 * b
-    return getattr(decomp, kind)(A, ordering=analysis).solve(b)
-
-
-def hand_picked(A: Any, b: Any, hints: dict) -> Iterator[tuple[str, Callable[[float], Any]]]:
-    """Each route that suits the symmetry of `A`, as a function of a time limit."""
-    if operators.is_hermitian(A):
-        kinds = ["cholesky", "ldl"]
-        pairs = [("cg", M) for M in ("amg", None, "jacobi", "ic")]
-        pairs += [("minres", M) for M in (None, "jacobi")]
-    else:
-        kinds = ["lu"]
-        pairs = [(m, M) for M in ("amg", "ilu", None, "ilut") for m in ("bicgstab", "gmres")]
-    for kind in kinds:
-        yield kind, lambda limit, kind=kind: factor(kind, A, b, limit)
-    for method, M in pairs:
-        name = f"{method} + {M}" if M else method
-        yield name, lambda limit, m=method, M=M: iterate(m, A, b, M, hints, limit)
-
-
-def race(title: str) -> None:
-    A, hints = PROBLEMS[title]()
-    b = A @ np.random.default_rng(0).standard_normal(A.shape[0])
-    automatic = timed_ours(lambda: krylov.solve(A, b, rtol=RTOL, **hints), 0.3)
-    best, winner = math.inf, "none within twice the time"
-    for name, route in hand_picked(A, b, hints):
-        limit = min(best, 2 * automatic.seconds)
-        try:
-            timing = timed(lambda: route(limit), 0)  # noqa: B023
-        except (np.linalg.LinAlgError, operators.TooLargeError):
+def race(title: str, A: sp.csr_array, hints: dict, ratios: dict[str, list[float]]) -> None:
+    routes, cells = OwnRoutes(A, hints), []
+    krylov.solve(A, A @ np.ones(A.shape[0]), **hints)  # loads the kernels
+    for load, b in loads(A).items():
+        if load == "smooth" and not abs(A @ np.ones(A.shape[0])).max() > 1e-12 * abs(A).max():
+            b = np.linspace(-1, 1, A.shape[0])  # a constant would not be in the range
+        timing = timed(partial(krylov.solve, A, b, rtol=RTOL, **hints), 0.05 + A.nnz * 2e-7)
+        result, goal = timing.value, attainable(A, timing.value.x, b)
+        if relative_residual(A, result.x, b) > goal or goal > 1e-3:
+            cells += [result.method, duration(timing.seconds), "singular or nearly so", ""]
             continue
-        if relative_residual(A, timing.value, b) <= RTOL:
-            seconds = min(timing.seconds, timed(lambda: route(limit), 0).seconds)  # noqa: B023
-            best, winner = min((best, winner), (seconds, name))
-    result, ratio = automatic.value, automatic.seconds / best
-    path = " → ".join(attempt.route for attempt in result.attempts)
-    verdict = f"{ratio:.2f}x" + ", missed" * (ratio > 2 or not result.converged)
-    times = (
-        duration(automatic.seconds),
-        winner,
-        *([duration(best), verdict] if ratio else ["", ""]),
-    )
-    row(f"{title}, n = {A.shape[0]:,}", path, *times)
+        seconds, winner = routes.best(b, goal, timing.seconds)
+        ratios.setdefault(load, []).append(ratio := max(1.0, timing.seconds / seconds))
+        steps = ", ".join(f"{attempt.route} {attempt.iterations}" for attempt in result.attempts)
+        cells += [
+            steps,
+            duration(timing.seconds),
+            winner,
+            f"{ratio:.2f}" + ", missed" * (ratio > 1.5),
+        ]
+    row(f"{title}, n = {A.shape[0]:,}", *cells)
 
 
-def against_hand_picked(*words: str) -> None:
-    columns = (
-        "route of `solve`",
-        "time",
-        "best hand-picked",
-        "its time",
-        "ratio (target: 2x or less)",
-    )
-    table("Automatic choice", "problem", *columns)
-    for small in (gallery.poisson((150, 150)), gallery.convection_diffusion((150, 150))):
-        for _, route in hand_picked(small, np.ones(150**2), {}):
-            route(math.inf)  # loads the kernels
-    for title in PROBLEMS:
-        if any(word in title for word in words or [""]):
-            race(title)
+def against_own_routes(title: str, problems: Iterable[tuple[str, tuple[Any, dict]]]) -> None:
+    columns = "time", "own best", "time over it"
+    table(title, "problem", "random load", *columns, "smooth load", *columns)
+    ratios: dict[str, list[float]] = {}
+    for name, (A, hints) in problems:
+        race(name, sp.csr_array(A), hints, ratios)
+    for load, found in ratios.items():
+        within = f"{sum(ratio <= 1.5 for ratio in found)} of {len(found)} within 1.5"
+        print(f"\n{load}: {within}, mean ratio {geometric_mean(found):.2f}, worst {max(found):.2f}")
 
 
-def on_real_matrices() -> None:
+def reach(matrices: dict[str, Any]) -> None:
     """b = A·(random x), on every square matrix."""
-    matrices = {path.name.split(".")[0]: krylov.read_matrix(path) for path in matrix_files()}
-    square = {name: A for name, A in matrices.items() if A.shape[0] == A.shape[1]}
     table("Real matrices solved to 1e-8", "method", "solved", "failed")
     for method in ("auto", "iterative"):
         failed = []
-        for name, A in square.items():
-            b = A @ np.random.default_rng(0).standard_normal(A.shape[0])
+        for name, A in matrices.items():
+            b = loads(A)["random"]
             x = krylov.solve(A, b, method=method, rtol=RTOL).x
             failed += [name] * (relative_residual(A, x, b) > RTOL)
-        row(f'`"{method}"`', f"{len(square) - len(failed)} of {len(square)}", ", ".join(failed))
+        solved = f"{len(matrices) - len(failed)} of {len(matrices)}"
+        row(f'`"{method}"`', solved, ", ".join(failed))
+
+
+def main(words: list[str]) -> None:
+    """Run the problems whose titles have one of the `words`; "real" stands for the files."""
+    for small in (gallery.poisson((150, 150)), gallery.convection_diffusion((150, 150))):
+        OwnRoutes(small).best(np.ones(150**2), 0, 0.3)  # loads the kernels
+    if titles := [title for title in PROBLEMS if any(word in title for word in words or [""])]:
+        against_own_routes("The gallery", ((title, PROBLEMS[title]()) for title in titles))
+    if matrix_files() and (not words or "real" in words):
+        matrices = {path.name.split(".")[0]: krylov.read_matrix(path) for path in matrix_files()}
+        square = {name: A for name, A in matrices.items() if A.shape[0] == A.shape[1]}
+        against_own_routes("Real matrices", ((name, (A, {})) for name, A in square.items()))
+        reach(square)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", krylov.ConvergenceWarning)
     warnings.simplefilter("ignore", krylov.AccuracyWarning)
-    against_hand_picked(*sys.argv[1:])
-    if matrix_files() and not sys.argv[1:]:
-        on_real_matrices()
+    main(sys.argv[1:])

@@ -1,15 +1,12 @@
 """The routes through a complete factorization."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-import scipy.sparse as sp
 
 import decomp
 from krylov.auto.column_scaling import dense_pseudoinverse
-from krylov.auto.request import Request
 from krylov.auto.route import Builder, Route
 from krylov.auto.traits import Traits
 from operators.core.form import Form
@@ -69,29 +66,6 @@ def factorizations(
         yield route("lu" if form is Band else "ldl", "symmetric but not positive definite")
     else:
         yield route("lu", "unsymmetric")
-
-
-def singular_routes(traits: Traits, request: Request) -> Iterator[Route]:
-    """For a sparse matrix: a solution if there is one, and otherwise least squares."""
-    if not request.too_large:
-        yield _shifted_factorization(traits, "the matrix is singular, or nearly so")
-    if not request.too_large:
-        yield least_squares("the system may have no solution")
-
-
-def _shifted_factorization(traits: Traits, why: str) -> Route:
-    """For a singular system: factors of a nearby regular matrix are a near-exact preconditioner."""
-
-    def factor(A: Form) -> Factors | Form:
-        entries = as_csr(A)._view()
-        size = abs(entries).max(axis=1).toarray().ravel()
-        size[size == 0] = size.max() or 1
-        shift = traits.eps**0.7 * np.where(entries.diagonal().real < 0, -size, size)
-        shifted = entries + sp.diags_array(shift.astype(A.dtype))
-        return decomp.ldl(shifted) if traits.symmetric else decomp.lu(shifted)
-
-    name = f"shifted {'ldl' if traits.symmetric else 'lu'}"
-    return replace(direct_route(name, why, factor), approximate=True)
 
 
 def least_squares(why: str) -> Route:

@@ -9,7 +9,7 @@ from functools import partial
 import precond
 from krylov.auto.request import Request
 from krylov.auto.route import Route
-from krylov.auto.sparse.plan import definite_scaling
+from krylov.auto.sparse.candidates import definite_scaling
 from krylov.auto.traits import Traits
 from operators.core.form import Form
 from operators.distributed.assembly import as_distributed_csr
@@ -39,7 +39,7 @@ def distributed_routes(traits: Traits, request: Request) -> Iterator[Route]:
             overlap=overlap,
             restricted=method == "gmres",
             coarse=coarse,
-            near_null_space=request.near_null_space if coarse else None,
+            near_null_space=request.hints.near_null_space if coarse else None,
             solver=solver,
         )
         why += f": {solver.__name__ if solver else 'complete factors'} on each rank"

@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
+import numpy as np
+
 import decomp
 import precond
 from krylov.auto.column_scaling import column_preconditioner
@@ -12,19 +14,22 @@ from krylov.auto.direct_routes import (
     direct_route,
     factorizations,
     least_squares,
-    singular_routes,
     substitution,
 )
 from krylov.auto.distributed_plan import distributed_routes
 from krylov.auto.request import Request
 from krylov.auto.route import Route
+from krylov.auto.singular import FOUND_SINGULAR, singular_routes
 from krylov.auto.sparse.plan import SparsePlan
+from krylov.auto.sparse.structure import Structure
 from krylov.auto.traits import Traits
 from krylov.linear.builders import builder_name
 from krylov.linear.problem import Preconditioning, as_preconditioners
 from operators.core.form import Form
 from operators.errors import NoEntriesError
+from operators.forms.convert import as_csr
 from operators.forms.full import Full
+from operators.forms.triangular import Triangular
 from operators.runtime.ranks import require_undivided
 from operators.structured.periodic import Cyclic
 from operators.structured.semiseparable import BandSemiseparable
@@ -57,10 +62,8 @@ def plan(traits: Traits, request: Request) -> Iterator[Route]:
 
 def _singular(traits: Traits, request: Request) -> Iterator[Route]:
     """What is left once a factorization has found the matrix singular."""
-    A, why = traits.A, "the matrix is singular, or nearly so"
-    if isinstance(A, Full):
-        yield least_squares(why)
-    elif traits.entries is not None:
+    why = FOUND_SINGULAR
+    if isinstance(traits.A, Full) or traits.entries is not None:
         yield from singular_routes(traits, request)
     elif traits.size <= _SMALL:
         yield replace(least_squares(why), dense=True)
@@ -86,9 +89,9 @@ def _preconditioned(method: str, why: str, request: Request, **fields: Any) -> R
         return Route(method, why, method, **fields)
 
     def build(A: Form) -> Preconditioning:
-        if builder == "amg" and request.near_null_space is not None:
-            amg = cast(Callable[..., Form], M if callable(M) else precond.amg)
-            return amg(A, near_null_space=request.near_null_space)
+        if hints := request.hints.keywords(builder):
+            function = M if callable(M) else getattr(precond, str(builder))
+            return cast(Callable[..., Form], function)(A, **hints)
         left, right = as_preconditioners(M, A, "right")
         return right if left is None else (left, right)
 
@@ -110,13 +113,18 @@ def _square(traits: Traits, request: Request) -> Iterator[Route]:
             yield direct_route("lu", "a structure with a solver in linear time", decomp.lu)
         elif isinstance(A, Full):
             if not request.singular:
+                if any(_is_triangular(A)):
+                    yield direct_route("substitution", "triangular", _substitution)
                 yield from factorizations(traits, "dense")
-            yield least_squares("the matrix is singular, or nearly so")
+            yield least_squares(FOUND_SINGULAR)
             return
         else:
             yield from substitution(A)
     if traits.entries is not None:
-        yield from SparsePlan(traits.entries, traits, request)
+        structure = Structure(traits.entries)
+        if may_factor and not (request.singular or all(structure.bandwidths)):
+            yield direct_route("substitution", "triangular", _substitution)
+        yield from SparsePlan(structure, traits, request)
         return
     small = may_factor and traits.size <= _SMALL
     if not (small or request.may_iterate):
@@ -127,16 +135,37 @@ def _square(traits: Traits, request: Request) -> Iterator[Route]:
     if small:
         why = "small enough to make dense"
         yield replace(direct_route("lu", why, decomp.lu), dense=True)
-        yield replace(least_squares("the matrix is singular, or nearly so"), dense=True)
+        yield replace(least_squares(FOUND_SINGULAR), dense=True)
+
+
+def _is_triangular(A: Form) -> tuple[bool, bool]:
+    """Whether the entries are all on or below the diagonal, and whether on or above."""
+    if not isinstance(A, Full):
+        lower, upper = Structure(as_csr(A)).bandwidths
+    elif len(A.data) < 2 or (A.data[1, 0] and A.data[0, 1]):  # which settles most matrices
+        lower = upper = 1
+    else:
+        from scipy.linalg import bandwidth
+
+        lower, upper = bandwidth(A.data)
+    return not upper, not lower
+
+
+def _substitution(A: Form) -> Form:
+    lower, upper = _is_triangular(A)
+    if not (lower or upper):
+        raise np.linalg.LinAlgError("the matrix is no longer triangular")
+    return Triangular._trusted(A if isinstance(A, Full) else as_csr(A), lower)._inverse()
 
 
 def _krylov_methods(
     traits: Traits, request: Request, why: str, budget: float | None
 ) -> Iterator[Route]:
     route = partial(_preconditioned, request=request, budget=budget)
-    if traits.hermitian and not request.indefinite:
+    hermitian = traits.hermitian and builder_name(request.M) != "saddle_point"  # a triangular M
+    if hermitian and not request.indefinite:
         yield route("cg", f"{why}, and it is Hermitian")
-    if traits.hermitian and request.indefinite:
+    if hermitian and request.indefinite:
         yield route("minres", f"{why}, and it is Hermitian indefinite")
     # Flexible, because the user's M may be an inner iteration.
     general = "gmres" if request.M is None else "fgmres"

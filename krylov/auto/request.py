@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from krylov.auto.hints import Hints
 from krylov.linear.problem import Preconditioning
-from operators.types import Array
 
 
 @dataclass
@@ -13,12 +13,14 @@ class Request:
     method: str
     M: Preconditioning = None
     options: dict[str, object] = field(default_factory=dict)
-    near_null_space: Array | None = None
+    hints: Hints = field(default_factory=Hints)
     solves: int = 1  # over how many a set-up is expected to pay
+    last_steps: int = 0  # of the attempt that has just failed
     singular: bool = False
     indefinite: bool = False
     too_large: bool = False
     factored_singular: bool = False  # a factorization has shown it, so iterating is of no use
+    no_pivot: bool = False  # and it could not even be completed
 
     @property
     def may_factor(self) -> bool:

@@ -2,13 +2,22 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 from krylov.linear.problem import Preconditioning
 from operators.core.form import Form
 
 Builder: TypeAlias = Callable[[Form], Preconditioning]
 """Makes a factorization or a preconditioner from the matrix."""
+
+
+class Budget(Protocol):
+    """Says for how long a route is worth going on with."""
+
+    grace: float  # the steps before it is first asked
+
+    def allows(self, taken: int, needed: float) -> bool:
+        """Whether to go on after the steps `taken`, if so many more seem to be `needed`."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +33,7 @@ class Route:
     method: str
     build: Builder | None = None
     direct: bool = False
-    budget: float | None = None  # the steps that cost as much as moving on would
+    budget: Budget | float | None = None  # or the steps that cost as much as moving on would
     limit: int | None = None  # a plain cap, where the residual need not fall to the tolerance
     cheap_setup: bool = False  # not worth keeping when the matrix changes
     borrowed: bool = False  # the user's own M, which is not ours to update

@@ -86,12 +86,24 @@ class RouteSearch:
         scaling, fresh = self._strict and self.traits.square, self._rows is None
         if self._rows is None:
             self._rows = RowScaling(self.A, probes=None if scaling else 0)
+        if self._stage is None:  # each column is a solve, and xtol takes about three
+            columns = b.shape[1] if b.ndim == 2 else 1
+            repeats = 1 if controls.xtol is None else 3
+            self._findings.solves = max(self._request.solves, columns * repeats)
         b = for_kernels(b)
         verdict = Verdict(self._rows, b, controls, scaling)
         if scaling and not self._solvable_part(verdict)[1]:  # least squares weighs rows as given
             verdict = Verdict(self._rows, b, controls, scaling=False)
         verdict.matvecs += self._rows.products * fresh
+        if x0 is not None:
+            self._balance(verdict)
         return SolveRecord(verdict, x0)
+
+    def _balance(self, verdict: Verdict) -> None:
+        """Let the verdict see through the units of the columns, unless symmetry ties them."""
+        traits = self.traits
+        if verdict.far_apart and self.A.comm is None and traits.entries and not traits.symmetric:
+            verdict.rows.balance(traits.entries)
 
     def solve(self, record: SolveRecord, controls: Controls) -> Reason:
         """Try routes until the tolerance is met, or nothing can help."""
@@ -123,9 +135,9 @@ class RouteSearch:
             faulty = reason is Reason.NON_FINITE and self.stage.route.build is None
             if faulty or reason is Reason.CALLBACK:
                 return reason
-            singular = self._findings.factored_singular
+            findings = self._findings
             if record.iterations < limit and not self._move_on():
-                if not (singular and self._automatic):
+                if not (findings.factored_singular and self._automatic):
                     return reason
                 record.conclude(SINGULAR)  # and not that the last resort ran out of steps
                 return Reason.STAGNATION
@@ -146,12 +158,18 @@ class RouteSearch:
             part = self.null_space.part_of(verdict.b)
             size = verdict.norms(part)
             if not every(size <= verdict.targets / 8):
-                return verdict.b - part, every(size <= verdict.targets)
+                rest = verdict.b - part
+                # If little is left, its rounding errors lie largely in the null space again.
+                rest -= self.null_space.part_of(rest)
+                rest *= verdict.norms(rest) > 8 * verdict.eps * verdict.rhs_norm
+                return rest, every(size <= verdict.targets)
         return verdict.b, True
 
     def _try(self, record: SolveRecord, b: Array, solvable: bool, controls: Controls) -> Ending:
         stage, start, before = self.stage, time.perf_counter(), record.iterations
         route, findings = stage.route, self._findings
+        if not route.direct:  # a factorization scales both sides itself
+            self._balance(record.verdict)
         run = RouteRun(stage, record, controls, self.null_space)
         try:
             ending = run.run(b, None if route.direct else self._starting_guess(record), solvable)
@@ -160,14 +178,17 @@ class RouteSearch:
                 raise
             findings.indefinite |= isinstance(error, NotPositiveDefiniteError)
             findings.too_large |= route.direct and isinstance(error, MemoryError)
-            findings.factored_singular |= route.direct and isinstance(error, SingularMatrixError)
+            findings.no_pivot |= route.direct and isinstance(error, SingularMatrixError)
             ending = Ending(Reason.BREAKDOWN, str(error).partition(";")[0])
         findings.indefinite |= Reason.INDEFINITE_MATRIX in run.reasons
-        findings.factored_singular |= route.direct and ending.outcome == SINGULAR
+        findings.factored_singular |= findings.no_pivot or (
+            route.direct and ending.outcome == SINGULAR
+        )
         self.doubt, setup = run.doubt, stage.take_setup_seconds()
         steps, solving = record.iterations - before, max(0.0, time.perf_counter() - start - setup)
         attempt = Attempt(route.name, route.why, ending.outcome, steps, setup, solving)
         record.attempts.append(attempt)
+        findings.last_steps = steps
         return ending
 
     def _starting_guess(self, record: SolveRecord) -> Array | None:
@@ -190,8 +211,9 @@ class RouteSearch:
         elif self._outdated and not self._findings.factored_singular:
             self._start_over()
         elif self._outdated:  # the new values need not be factored again to show it
+            no_pivot = self._findings.no_pivot
             self._start_over()
-            self._findings.factored_singular = True
+            self._findings.factored_singular, self._findings.no_pivot = True, no_pivot
         elif (route := next(self._routes, None)) is not None:
             self._stage = Stage(route, self.traits, self._strict)
         else:

@@ -1,11 +1,12 @@
 """Solvers that are set up once and used many times."""
 
 from collections.abc import Callable
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from krylov.auto.error_control import PRECISION, UNKNOWN_ERROR, ErrorControl
+from krylov.auto.hints import checked_hints
 from krylov.auto.options import require_options
 from krylov.auto.plan import AUTOMATIC, FACTORIZATIONS
 from krylov.auto.request import Request
@@ -17,12 +18,15 @@ from krylov.linear.monitor import Step
 from krylov.linear.problem import Controls, Preconditioning, as_right_hand_side
 from krylov.linear.result import Result
 from krylov.reason import Reason
-from operators.core.checks import as_vectors, require_choice
+from operators.core.checks import require_choice
 from operators.core.form import Form
 from operators.core.space import space_for
 from operators.forms.convert import as_operator
 from operators.runtime.ranks import Together, collective
 from operators.types import Array, MatrixLike, VectorLike
+
+if TYPE_CHECKING:
+    from precond.blocks.fields import Fields
 
 _ADVICE = {
     NO_SOLUTION: "A is singular and b is not in its range; x is a least-squares solution.",
@@ -46,8 +50,10 @@ class Solver:
 
     Parameters
     ----------
-    A, method, M, rtol, atol, xtol, maxiter, null_space, near_null_space, **options
+    A, method, M, rtol, atol, xtol, maxiter, null_space, **options
         As for `solve`. A preconditioner built here from A follows `update`; a ready one does not.
+    near_null_space, coordinates, fields, gradient
+        As for `solve`.
     warm_start : bool, optional
         Start from the best multiple of the last solution, unless `x0` is given.
 
@@ -77,6 +83,9 @@ class Solver:
         maxiter: int | None = None,
         null_space: VectorLike | None = None,
         near_null_space: VectorLike | None = None,
+        coordinates: MatrixLike | None = None,
+        fields: "Fields | None" = None,
+        gradient: MatrixLike | None = None,
         warm_start: bool = True,
         **options: object,
     ) -> None:
@@ -89,10 +98,8 @@ class Solver:
         self._last: Array | None = None
         A = as_operator(A)
         self._comm = A.comm
-        if near_null_space is not None:
-            with Together(A.comm):
-                near_null_space = as_vectors(near_null_space, A.shape[1], "near_null_space")
-        request = Request(method, M, options, near_null_space, self._expected_solves)
+        hints = checked_hints(A, near_null_space, coordinates, fields, gradient)
+        request = Request(method, M, options, hints, self._expected_solves)
         self._search = RouteSearch(A, request, null_space, strict=xtol is not None)
         self._errors = ErrorControl(self._search)
         if xtol is not None and not self._search.traits.square:
@@ -182,90 +189,3 @@ def warn_of_failure(result: Result) -> Result:
         tried = "; ".join(f"{attempt.route}: {attempt.outcome}" for attempt in attempts)
         advice = f"{advice or _GENERAL_ADVICE} Tried: {tried}."
     return warn_if_failed(result, advice)
-
-
-class _OneShot(Solver):
-    _expected_solves = 1
-
-
-@collective
-def solve(
-    A: MatrixLike,
-    b: VectorLike,
-    *,
-    method: str = "auto",
-    M: Preconditioning = None,
-    x0: VectorLike | None = None,
-    rtol: float | None = None,
-    atol: float = 0.0,
-    xtol: float | None = None,
-    maxiter: int | None = None,
-    callback: Callable[[Step], object] | None = None,
-    progress: bool = False,
-    null_space: VectorLike | None = None,
-    near_null_space: VectorLike | None = None,
-    **options: object,
-) -> Result:
-    """Solve ``A·x = b`` by a method chosen from the matrix, and verify the answer.
-
-    The form, symmetry, diagonal, size and predicted fill decide the first route. If that fails
-    or proves too slow, a stronger one takes over. A rectangular system gets least squares, and a
-    singular but consistent one gets a solution. Memory: that of the route.
-
-    Parameters
-    ----------
-    A : operator
-        Anything that `as_operator` takes.
-    b : array_like, shape (m,) or (m, k)
-    method : str, optional
-        "auto"; "iterative", which uses no complete factorization; "direct", which uses nothing
-        else; one of "cholesky", "ldl", "lu" and "qr"; or the name of an iterative solver.
-    M : operator, callable or str, optional
-        A preconditioner, or a function of `precond` or `decomp` that builds one from A, or the
-        name of one in `precond`. An automatic method tries it first.
-    x0, rtol, atol, callback, progress
-        As for `cg`. A factorization has no steps to report. Unless `method` names an iterative
-        solver, `rtol` must also hold with the rows scaled to equal size; the plain residual then
-        need not go below its own rounding. A residual within `atol` always passes.
-    xtol : float, optional
-        Go on until the estimated relative error of x is below this, and set the result's
-        `error_estimate`. For square systems. It costs a factorization a few more solves, and an
-        iterative route two to four times its steps.
-    maxiter : int, optional
-        The most steps over all routes.
-    null_space : array_like, shape (n,) or (n, k), optional
-        Vectors that A annihilates; `x` will be orthogonal to them. The constant vector is
-        recognized without this.
-    near_null_space : array_like, shape (n,) or (n, k), optional
-        For multigrid: the rigid-body modes in elasticity, for example.
-    **options
-        For a named method, such as ``restart``.
-
-    Returns
-    -------
-    Result
-        Its `attempts` tell what was tried and why. A failure issues one `ConvergenceWarning`.
-
-    Examples
-    --------
-    >>> import numpy as np, krylov
-    >>> A = krylov.operators.gallery.poisson((30, 30))
-    >>> result = krylov.solve(A, np.ones(900))
-    >>> result.converged, result.method
-    (True, 'cholesky')
-    """
-    require_options("solve", solve, method, options)
-    solver = _OneShot(
-        A,
-        method=method,
-        M=M,
-        rtol=rtol,
-        atol=atol,
-        xtol=xtol,
-        maxiter=maxiter,
-        null_space=null_space,
-        near_null_space=near_null_space,
-        warm_start=False,
-        **options,
-    )
-    return solver.solve(b, x0=x0, callback=callback, progress=progress)

@@ -15,7 +15,7 @@ from operators.errors import NoEntriesError
 from operators.forms.convert import as_csr
 from operators.forms.csr import CSR
 from operators.forms.full import Full
-from operators.forms.symmetry import is_hermitian, is_symmetric
+from operators.forms.symmetry import is_hermitian, is_symmetric, rows_equal
 from operators.runtime.ranks import on_all_ranks, on_any_rank
 from operators.structured.semiseparable import BandSemiseparable
 
@@ -32,13 +32,31 @@ def _stays_sparse(A: Form) -> bool:
     return _stays_sparse(base) if isinstance(base, Form) else True
 
 
-def nearly_triangular(A: CSR) -> bool:
-    """Whether, in a sample of rows, one side of the diagonal far outweighs the other."""
-    picked = np.random.default_rng(0).integers(A.shape[0], size=500)
-    rows = A._view()[picked].tocoo()
-    sizes, sides = abs(rows.data), np.sign(rows.col - picked[rows.row])
-    left, right = (np.bincount(rows.row, sizes * (sides == s), len(picked)) for s in (-1, 1))
-    return bool(np.mean(np.minimum(left, right) <= np.maximum(left, right) / 8) >= 0.9)
+class _Remembering(CSR):
+    """Rows that are tested for symmetry and repacked just once, however many routes ask."""
+
+    @cached_property
+    def _plain(self) -> CSR:
+        return CSR._trusted(self.data, self.indices, self.indptr, self.shape)
+
+    @cached_property
+    def _symmetries(self) -> dict[tuple[bool, float], bool]:
+        return {}
+
+    @cached_property
+    def _packed(self) -> Form:
+        return self._plain._tuned()
+
+    def _equals_transpose(self, conjugate: bool, rtol: float) -> bool:
+        if (key := (conjugate or self.dtype.kind != "c", rtol)) not in self._symmetries:
+            self._symmetries[key] = rows_equal(self._plain, conjugate, rtol)
+        return self._symmetries[key]
+
+    def _tuned(self, adjoint: bool = False) -> Form:
+        return self._plain._tuned(adjoint) if adjoint else self._packed
+
+    def __repr__(self) -> str:
+        return repr(self._plain)
 
 
 class Traits:
@@ -55,9 +73,15 @@ class Traits:
     def entries(self) -> CSR | None:
         """The matrix in sparse rows, or None if it should only be applied."""
         try:
-            return as_csr(self.A) if _stays_sparse(self.A) else None
+            rows = as_csr(self.A) if _stays_sparse(self.A) else None
         except NoEntriesError:
             return None
+        return rows and _Remembering._trusted(rows.data, rows.indices, rows.indptr, rows.shape)
+
+    @property
+    def operand(self) -> Form:
+        """A, in the form that routes should be set up from."""
+        return (isinstance(self.A, CSR) and self.entries) or self.A
 
     @cached_property
     def spread_entries(self) -> Form | None:

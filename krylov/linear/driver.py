@@ -50,7 +50,7 @@ class Driver:
             self.system = System(method, A, left, right, dtype)
             # In a rectangular problem the sizes of the rows are weights that the user has chosen.
             square = self.system.space.size == self.system.domain.size
-            self._row_check = RowCheck(A, self.system.space) if square else None
+            self._row_check = RowCheck(A, self.system.space, method.definite) if square else None
             with np.errstate(all="ignore"):
                 self.cycle = method.setup(self.system, **self._options)
 

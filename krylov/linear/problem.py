@@ -22,7 +22,7 @@ Preconditioning: TypeAlias = PreconditionerLike | _Pair | None
 
 PRECONDITIONERS = (
     *("jacobi", "block_jacobi", "ssor", "gauss_seidel", "chebyshev", "spai", "fsai"),
-    *("ic", "ict", "ilu", "ilut", "amg", "schwarz"),
+    *("ic", "ict", "ilu", "ilut", "amg", "schwarz", "saddle_point"),
 )
 """The functions of `precond` that may be named by a string."""
 

@@ -132,6 +132,8 @@ class RowScaling:
     ``probes=0`` they are not wanted at all, and the rows count as equal.
     """
 
+    _balanced = False
+
     def __init__(self, A: Form, probes: int | None = None) -> None:
         if probes == 0:
             self.A, self.products, self.uneven = A, 0, False
@@ -160,6 +162,20 @@ class RowScaling:
         other.weights = np.sqrt(self.weights)
         return other
 
+    def balance(self, entries: Form) -> None:
+        """Make `halfway` undo unrelated scalings of rows and columns, if A's `entries` show any.
+
+        Scaling the rows alone leaves those in the residual. It costs up to a hundred products.
+        """
+        from decomp.scaling import equilibrate, sizes_of
+
+        if self._balanced:
+            return
+        self._balanced, (rows, columns) = True, equilibrate(entries, sizes_of(entries))
+        if columns.min() < columns.max():
+            self.halfway = copy.copy(self)
+            self.halfway.weights = rows.astype(float)
+
     def scaled(self, y: Array) -> Array:
         """A vector or block like b with its rows weighted, in double precision."""
         return y * (self.weights if y.ndim == 1 else self.weights[:, None])
@@ -187,8 +203,8 @@ def scaled_residual_limit(tolerance: float) -> float:
 class RowCheck:
     """Finds the answers that pass the plain test only because the rows differ in size."""
 
-    def __init__(self, A: Form, space: VectorSpace) -> None:
-        self._A, self._space = A, space
+    def __init__(self, A: Form, space: VectorSpace, definite: bool = False) -> None:
+        self._A, self._space, self._definite = A, space, definite
         self._rows: RowScaling | None = None
         self.products = 0
 
@@ -199,7 +215,11 @@ class RowCheck:
         """
         A, limit = self._A, scaled_residual_limit(max(tolerance, self._space.eps))
         if self._rows is None:  # one quick pass or one product clears most operators
-            if type(A) is CSR and not _count_outliers.chunked(
+            if self._definite and isinstance(A, Full):  # whose largest entry is on the diagonal
+                sizes = abs(A.data.diagonal())
+                if relative * sizes.max() <= limit * sizes.min():
+                    return None
+            if isinstance(A, CSR) and not _count_outliers.chunked(
                 A.shape[0], A._grain, A.indptr, A.data, math.sqrt(limit / relative)
             ):
                 return None

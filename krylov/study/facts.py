@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import reorder
-from krylov.auto.solver import _OneShot
+from krylov.auto.solve import _OneShot
 from krylov.auto.traits import Traits
 from krylov.study.problem import symmetry
 from krylov.study.spectrum import Range, Spectrum, estimate_spectrum

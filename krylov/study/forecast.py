@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 import decomp
-from krylov.auto.sparse.cost import Costs
+from krylov.auto.request import Request
+from krylov.auto.sparse.factoring import Factoring
+from krylov.auto.sparse.structure import Structure
 from krylov.auto.traits import Traits
 from operators.errors import TooLargeError
 from operators.forms.csr import CSR
@@ -21,8 +23,11 @@ def factoring_seconds(traits: Traits, kind: str, trifle: float) -> float:
         return math.prod(A.shape) * min(A.shape) / _FLOPS_PER_SECOND
     if not isinstance(A, CSR) or 0 in A.shape:
         return 0.0
-    if kind != "qr" and (guess := Costs(A, kind != "lu", 1).direct / 1e9) < trifle:
-        return guess
+    if kind != "qr" and traits.square:
+        # The guess from the graph can be several times too low.
+        guess = 4 * Factoring(Structure(A), traits, Request("direct")).guess() / 1e9
+        if guess < trifle:
+            return guess
     try:
         return decomp.analyze(A, kind).flops / _FLOPS_PER_SECOND
     except TooLargeError:

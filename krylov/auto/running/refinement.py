@@ -72,7 +72,7 @@ class RouteRun:
     ) -> None:
         self._stage, self._record, self._controls = stage, record, controls
         self._verdict, self._null_space = record.verdict, null_space
-        self._stalled = False
+        self._stalled, self._steps_before = False, record.iterations
         self.doubt: float | None = None
         self.reasons: list[Reason] = []
 
@@ -142,7 +142,8 @@ class RouteRun:
         """Run the method under the route's budget, and the user's limit and callback."""
         budget, comm = self._stage.route.budget, self._verdict.A.comm
         offset = self._record.steps_before + self._record.iterations
-        detector = StallDetector(budget, targets, offset, own.callback)
+        taken = self._record.iterations - self._steps_before
+        detector = StallDetector(budget, targets, taken, offset, own.callback)
         own.callback = detector if budget is not None or own.callback else None
         own.maxiter, own.progress = self._steps_left(), self._controls.progress
         result = solve(own)

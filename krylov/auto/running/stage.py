@@ -37,7 +37,7 @@ class Stage:
         self._hold(traits)
 
     def _hold(self, traits: Traits) -> None:
-        self.traits, self._A = traits, Full(traits.A) if self.route.dense else traits.A
+        self.traits, self._A = traits, Full(traits.A) if self.route.dense else traits.operand
         self._driver: Driver | None = None
         self._rows: RowScaling | None = None  # how the driver's matrix is scaled
 

@@ -66,6 +66,7 @@ class Verdict:
         self.rtol, self._atol = controls.relative_tolerance(b.dtype), controls.atol
         self.targets = np.maximum(self.rtol * self.rhs_norm, self._atol)
         self.scaling = scaling and rows.uneven
+        self.far_apart = self.scaling and rows.spread > _FAR_APART
         self.scaled_rhs = self._scaled_norms(b, self.rhs_norm)
         # Estimated sizes are too rough to hold anyone to the last factor of two.
         slack = 2 if self.scaling and rows.products else 1
@@ -130,7 +131,7 @@ class Verdict:
         if not every(plain | np.logical_not(scaled)):
             plain = plain | (answer.norm <= self.rounding(answer).norm)
         both = plain & scaled
-        if self.rows.spread > _FAR_APART and not every(np.logical_not(both)):
+        if self.far_apart and not every(np.logical_not(both)):
             both = both & (self.halfway_shortfall(answer) <= 1)
         return both | (answer.norm <= self._atol)
 
@@ -140,7 +141,7 @@ class Verdict:
         If the columns differ in size too, one norm can see only the largest rows, and the other
         only the smallest.
         """
-        if not (self.scaling and self.rows.spread > _FAR_APART):
+        if not self.far_apart:
             return 0.0
         scaled = self.rows.halfway.scaled
         size = self.norms(scaled(self.residual(answer)))

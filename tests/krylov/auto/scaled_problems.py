@@ -49,8 +49,8 @@ def penalized(side, penalty):
     return sp.csr_array(free_grid(side) + D(penalty * rim(side))), penalty * rim(side)
 
 
-def _cast(A, b, y, units, dtype, tolerance=1e-4):
-    tolerance = 3e-2 if np.dtype(dtype).char in "fF" else tolerance
+def _cast(A, b, y, units, dtype):
+    tolerance = 3e-2 if np.dtype(dtype).char in "fF" else 1e-4
     return Scaled(sp.csr_array(A).astype(dtype), b.astype(dtype), y, units, tolerance)
 
 
@@ -90,10 +90,7 @@ def rescaled(base, how, seed, side=10, dtype=float, columns=()):
         phases = np.exp(1j * rng.uniform(0, 6, n))
         left, right = left * phases.conj(), right * phases
     y = _truth(n, dtype, seed, columns)
-    # No scaling of the rows alone undoes unrelated ones on both sides, and a constraint's short
-    # rows leave the most of them, so the default rtol gives fewer digits there.
-    tolerance = 1e-2 if (base, how) == ("saddle", "both") else 1e-4
-    return _cast(D(left) @ A @ D(right), D(left) @ (A @ y), y, right, dtype, tolerance)
+    return _cast(D(left) @ A @ D(right), D(left) @ (A @ y), y, right, dtype)
 
 
 BOUNDARIES = ("elimination", "identity rows", "symmetric identity rows", "penalty")
