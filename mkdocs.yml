@@ -32,7 +32,7 @@ plugins:
             inherited_members: false
             merge_init_into_class: true
             separate_signature: true
-            show_bases: false
+            show_bases: true
             show_root_full_path: false
             show_root_heading: true
             show_source: false
