@@ -6,10 +6,12 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+import scipy.sparse as sp
 from matplotlib.figure import Figure
 
-from krylov import decomp, reorder
+from krylov import decomp, precond, reorder
 from krylov.operators import gallery
+from operators.gallery.mesh import scattered_nodes, stiffness_matrix, triangulate
 
 DOCS = Path(__file__).parents[1] / "docs"
 
@@ -58,7 +60,25 @@ def orderings() -> Figure:
     return figure
 
 
+def multigrid() -> Figure:
+    """Each node of a mesh, by the coarse unknown with the most weight in it."""
+    n, rng = 1500, np.random.default_rng(0)
+    points = scattered_nodes(n, rng)
+    triangles = triangulate(points)
+    M = precond.amg(stiffness_matrix(points, triangles)[:n, :n], coarse_size=10)
+    figure, panels = plt.subplots(1, len(M.levels), figsize=(10, 2.9), layout="constrained")
+    to_fine = sp.eye_array(n, format="csr")
+    for panel, level in zip(panels, M._inner.levels, strict=True):
+        colours = rng.permutation(level.size)[to_fine.argmax(axis=1)] % 20
+        panel.triplot(*points.T, triangles, color="0.85", linewidth=0.4, zorder=0)
+        panel.scatter(*points[:n].T, 9, colours, cmap="tab20", linewidths=0)
+        panel.set(title=f"{level.size:,} unknowns", aspect=1)
+        panel.axis("off")
+        to_fine = to_fine if level.P is None else to_fine @ sp.csr_array(level.P.view())
+    return figure
+
+
 if __name__ == "__main__":
-    for draw in (tutorial, orderings):
+    for draw in (tutorial, orderings, multigrid):
         if draw.__name__ in (sys.argv[1:] or [draw.__name__]):
             draw().savefig(DOCS / "pictures" / f"{draw.__name__}.png", dpi=110)
