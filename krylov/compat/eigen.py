@@ -20,7 +20,7 @@ from krylov.eigen.core.verdict import ROUNDING
 from krylov.eigen.search.nearly_real import NearlyReal
 from krylov.eigen.search.restarted import basis_size
 from krylov.eigen.solvers.eigs import general_pairs
-from krylov.eigen.solvers.eigsh import HermitianRoute
+from krylov.eigen.solvers.hermitian_route import HermitianRoute
 from krylov.eigen.transforms.shift_invert import MODES, ShiftInvert
 from krylov.eigen.transforms.spectral import choose_transform
 from krylov.eigen.transforms.transform import Transform

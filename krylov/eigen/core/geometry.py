@@ -70,6 +70,15 @@ class Geometry:
         """Fill `w` with the next random vector."""
         self.space.randomize(w, next(self._seeds))
 
+    def scatter(self, W: Array) -> None:
+        """Fill rows with uniform random numbers, which cost a quarter of normal ones."""
+        parts, rng = (
+            W.view(W.real.dtype),
+            np.random.default_rng([next(self._seeds), self.space.rank]),
+        )
+        rng.random(out=parts, dtype=parts.dtype)
+        parts -= 0.5
+
     def draw(self, V: Array, count: int) -> None:
         """Make ``V[count]`` a random unit vector orthogonal to the rows before it, if any is."""
         if count >= self.space.size:

@@ -9,29 +9,12 @@ from krylov.eigen.core.result import EigenResult, EigenStep, Pairs
 from krylov.progress import ProgressBar
 from krylov.reason import Reason
 from operators.core.checks import as_count, as_tolerance
-from operators.core.form import Form
 from operators.core.space import VectorSpace
 from operators.errors import ConvergenceWarning, warn
 from operators.runtime.ranks import consult, on_any_rank
 from operators.types import Array
 
 Callback = Callable[[EigenStep], object] | None
-
-
-class Counted(Form):
-    """An operator, tuned for many products, that adds them to a counter."""
-
-    def __init__(self, A: Form, counter: list[int], adjoint: bool = False) -> None:
-        self._inner, self._counter = A._tuned(adjoint), counter
-        self.shape, self.dtype, self.comm = A.shape, A.dtype, A.comm
-
-    def _apply(self, x: Array, out: Array) -> None:
-        self._counter[0] += 1
-        self._inner._apply(x, out)
-
-    def _apply_adjoint(self, x: Array, out: Array) -> None:
-        self._counter[0] += 1
-        self._inner._apply_adjoint(x, out)
 
 
 class Monitor:

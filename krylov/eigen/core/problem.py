@@ -6,10 +6,11 @@ import numpy as np
 import scipy.linalg
 
 from krylov.eigen.core.arguments import as_start, working_dtype
+from krylov.eigen.core.counted import Counted
 from krylov.eigen.core.geometry import Geometry, require_hermitian
-from krylov.eigen.core.monitor import Counted, Monitor
+from krylov.eigen.core.monitor import Monitor
 from krylov.eigen.core.result import EigenResult, Pairs
-from krylov.eigen.core.rows import decouple, gram, levels, projection, rotate
+from krylov.eigen.core.rows import decouple, gram, images, levels, projection, rotate
 from krylov.eigen.core.schur import schur_eigenvectors
 from krylov.eigen.core.verdict import Verdict
 from operators.core.checks import require_square
@@ -131,14 +132,11 @@ class Eigenproblem:
     def checked(self, rows: Array, values: Array | None = None) -> Pairs:
         """Recompute the residuals; without `values`, those that make them least are taken."""
         space = space_for(self.A, rows.dtype)
-        r, image = space.empty(2)
         found = np.empty(len(rows), complex) if values is None else values
         residuals, allowed = np.empty((2, len(rows)))
-        for j, x in enumerate(rows):
-            self.A._apply(x, r)
-            Mx = x if self.M is None else image
-            if self.M is not None:
-                self.M._apply(x, image)
+        weighted = None if self.M is None else images(space, self.M, rows)
+        for j, (x, r) in enumerate(zip(rows, images(space, self.A, rows), strict=True)):
+            Mx = x if weighted is None else next(weighted)
             mass = space.norm(Mx)
             if mass <= (0 if self.buckling else space.eps * self.norm_M * space.norm(x)):
                 raise ValueError(f"M is singular, and leaves fewer than {len(rows)} finite values")

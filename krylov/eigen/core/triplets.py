@@ -8,7 +8,7 @@ from krylov.eigen.core.geometry import finite_norm
 from krylov.eigen.core.magnitudes import Magnitudes, extremes, smallest
 from krylov.eigen.core.monitor import Monitor
 from krylov.eigen.core.result import Pairs
-from krylov.eigen.core.rows import decouple, levels, rotate
+from krylov.eigen.core.rows import decouple, images, levels, projection, rotate
 from krylov.eigen.core.verdict import ROUNDING, beyond_rounding, near_rounding
 from operators.core.form import Form
 from operators.types import Array
@@ -63,11 +63,7 @@ class TripletVerdict:
 
     def _ritz(self, U: Array, V: Array) -> tuple[Array, Array, Array]:
         left, k = self.left, len(V)
-        r, B = left.empty(), np.empty((k, k), left.scalar)
-        for j, v in enumerate(V):
-            self.A._apply(v, r)
-            B[:, j] = left.project(U, k, r)
-        P, values, Qh = np.linalg.svd(B)
+        P, values, Qh = np.linalg.svd(projection(left, self.A, V, U))
         left_rows, rows = left.empty(k), self.right.empty(k)
         rotate(U, P, left_rows)
         rotate(V, Qh.conj().T, rows)
@@ -75,12 +71,11 @@ class TripletVerdict:
 
     def _judged(self, values: Array, U: Array, V: Array) -> Pairs:
         left, right = self.left, self.right
-        r, s, residuals = left.empty(), right.empty(), np.empty(len(V))
+        residuals = np.empty(len(V))
         asked = np.maximum(self.monitor.rtol * values, self.monitor.atol)
         allowed = np.maximum(asked, ROUNDING * left.eps * max(self.norm, values[0]))
-        for j, (u, v) in enumerate(zip(U, V, strict=True)):
-            self.A._apply(v, r)
-            self.A._apply_adjoint(u, s)
+        products = images(left, self.A, V), images(right, self.A.H, U)
+        for j, (u, v, r, s) in enumerate(zip(U, V, *products, strict=True)):
             left.axpby(-values[j], u, 1.0, r)
             right.axpby(-values[j], v, 1.0, s)
             residuals[j] = math.hypot(finite_norm(left, r), finite_norm(right, s))

@@ -1,5 +1,7 @@
 """The one convergence test: a residual against the tolerance, and against its own rounding."""
 
+import math
+import operator
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -76,15 +78,24 @@ class Verdict:
         return rows
 
     def __call__(
-        self, value: Scalar, x: Array, r: Array, images: Sequence[Array]
+        self,
+        value: Scalar,
+        x: Array,
+        r: Array,
+        images: Sequence[Array],
+        square: float | None = None,
     ) -> tuple[float, float]:
         """The norm of the residual `r` in the user's units, and the norm that would pass.
 
-        `images` holds the products of `x` with all matrices but the first.
+        `images` holds the products of `x` with all matrices but the first. Pass `square` if a
+        kernel has summed ‖r‖².
         """
         space, monitor, unit = self.space, self.monitor, ROUNDING * self.space.eps
-        powers = [float(abs(value)) ** j for j in range(len(self._norms))]
-        residual, length = finite_norm(space, r), space.norm(x)
+        size = float(abs(value))
+        powers = [1.0, size] if len(images) == 1 else [size**j for j in range(len(self._norms))]
+        residual, length = space.norm(r, square), space.norm(x)
+        if not residual < math.inf:
+            finite_norm(space, r)
         sizes = [length if y is x else space.norm(y) for y in images]
         asked = monitor.rtol * _dot(powers[1:], sizes)
         if self.balance is None:
@@ -128,4 +139,4 @@ class Verdict:
 
 
 def _dot(weights: Sequence[float], sizes: Sequence[float]) -> float:
-    return sum(weight * size for weight, size in zip(weights, sizes, strict=True))
+    return sum(map(operator.mul, weights, sizes))

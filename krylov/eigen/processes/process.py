@@ -34,6 +34,7 @@ class Process:
 
     size: int
     _dimension: int
+    _width = 1  # the vectors that a step adds
     _dwarfed = False  # whether a locked value is so large that its rounding exceeds the others
 
     def _open(
@@ -54,6 +55,9 @@ class Process:
         self._V[self.size] = start
         if not self._geometry.try_append(self._V, self.size)[1]:
             raise ValueError("the start vector must not be zero")
+
+    def _narrow(self) -> None:
+        """Go on with one vector at a time, after columns that are all locked."""
 
     def _note_norm(self, norm: float) -> None:
         self._log_norms += math.log(norm) if norm else -math.inf

@@ -8,8 +8,8 @@ from typing import cast
 import numpy as np
 
 import precond
+from krylov.eigen.core.counted import Counted
 from krylov.eigen.core.geometry import finite_norm
-from krylov.eigen.core.monitor import Counted
 from krylov.eigen.core.problem import Eigenproblem
 from krylov.eigen.core.rows import apply_rows, gram, new_rows, rotate
 from krylov.eigen.processes.arnoldi import Arnoldi
@@ -91,10 +91,12 @@ class Block:
     def _residual(self, j: int, value: Scalar, out: Array, fixed: int) -> tuple[float, float]:
         space, v = self.space, self.V[j]
         out[:] = self.AV[j]
-        space.axpby(-value, self.MV[j], 1.0, out)
+        square: float | None = space.axpby_square(-value, self.MV[j], 1.0, out)
         if fixed:
             space.combine(self.MV, space.project(self.V, fixed, out), out, -1.0)
-        return self.problem.verdict(value, v, out, [v if self.problem.M is None else self.MV[j]])
+            square = None
+        Mv = v if self.problem.M is None else self.MV[j]
+        return self.problem.verdict(value, v, out, [Mv], square)
 
     @functools.cached_property
     def _compliances(self) -> Array:

@@ -7,14 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from krylov.eigen.core.counted import block_room
 from krylov.eigen.core.problem import Eigenproblem, blas_policy, with_noise
 from krylov.eigen.core.result import Pairs
+from krylov.eigen.core.rows import images
 from krylov.eigen.core.schur import diagonal_values
 from krylov.eigen.processes.arnoldi import Arnoldi
+from krylov.eigen.processes.block_lanczos import BlockLanczos
 from krylov.eigen.processes.lanczos import Lanczos
-from krylov.eigen.search.restarted import Search, basis_size
+from krylov.eigen.search.restarted import Search, basis_size, block_basis_size, room_for_blocks
 from krylov.eigen.transforms.spectral import Inverted
 from krylov.eigen.transforms.transform import Transform
+from operators.core.form import Form
 from operators.errors import NotPositiveDefiniteError
 from operators.types import Array
 
@@ -50,10 +54,23 @@ class Restarted:
         geometry = problem.geometry.on(problem.space, problem.weight if symmetric else None)
         if not problem.hermitian and (transform.graded or not transform.deflates):
             geometry.slack = max(geometry.slack, min(1e-3 * transform.rtol, 1e-10))
-        process = (Lanczos if symmetric else Arnoldi)._on(
-            transform.operator, geometry, self.ncv, start
-        )
-        return Search(process, transform, self.k, problem.monitor, self.may_grow, self.implicit)
+        A, process = transform.operator, Lanczos if symmetric else Arnoldi
+        if symmetric and (width := self.width(A, transform.graded)) > 1:
+            ncv = block_basis_size(self.k, width)
+            blocks = BlockLanczos(A, geometry, ncv, start, width, purify=transform.graded)
+            return Search(blocks, transform, self.k, problem.monitor, True)
+        single = process._on(A, geometry, self.ncv, start)
+        return Search(single, transform, self.k, problem.monitor, self.may_grow, self.implicit)
+
+    def width(self, A: Form, solves: bool = False) -> int:
+        """The vectors that a step with the Hermitian `A` should take at once.
+
+        Four solves cost as much as eight, while four products cost less.
+        """
+        width = 8 if solves or self.k > 12 else 4
+        free = self.may_grow and not self.implicit and self.k >= 3
+        fits = room_for_blocks(self.k, width, self.problem.space)
+        return width if free and fits and block_room(A) else 1
 
     def __call__(self, transform: Transform, start: Array | None) -> Subspace:
         try:
@@ -88,9 +105,7 @@ def extract(problem: Eigenproblem, subspace: Subspace, k: int) -> Pairs:
         return pairs
     # One more solve removes the errors that A magnifies, and any part in the null space of M.
     del pairs
-    image = problem.space.empty()
-    for x in X:
-        transform.operator._apply(x, image)
+    for x, image in zip(X, images(problem.space, transform.operator, X), strict=True):
         problem.space.assign(1 / (problem.space.norm(image) or 1) ** problem.hermitian, image, x)
     if problem.hermitian:
         _separate(problem, X, np.argsort(-abs(T.diagonal()[:k]), kind="stable"))

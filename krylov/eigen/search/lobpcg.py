@@ -29,8 +29,12 @@ def minimize(
     x0: VectorLike | None,
     constraints: VectorLike | None,
     width: int | None = None,
+    floor: float = -np.inf,
 ) -> Pairs:
-    """The pairs for the arguments of `lobpcg`, ascending, from a block of `width`."""
+    """The pairs for the arguments of `lobpcg`, ascending, from a block of `width`.
+
+    It gives up at a Ritz value below `floor`.
+    """
     length, size = problem.space.length, problem.space.size
     with Together(problem.space.comm) as ranks:
         guesses, Y = as_block(x0, length, "x0"), as_block(constraints, length, "constraints")
@@ -54,7 +58,7 @@ def minimize(
         stop = block.admit(first, first + len(guesses)) if len(guesses) else first
         block.fill(stop, first + width)
         iteration = _Iteration(block, first, k, width, 1 if which == "SA" else -1, T)
-        return iteration.run(suspicious=len(guesses) > 0)
+        return iteration.run(len(guesses) > 0, floor)
 
 
 def _damp(problem: Eigenproblem, guesses: Array, damping: Array) -> None:
@@ -82,7 +86,7 @@ class _Iteration:
         self.stop = first + width
         self.active = np.zeros(width, bool)
 
-    def run(self, suspicious: bool) -> Pairs:
+    def run(self, suspicious: bool, floor: float) -> Pairs:
         monitor, k = self.monitor, self.k
         values, fresh, stuck = self._rayleigh_ritz(self.stop), False, False
         reported, stalled = -1, Stall(500)
@@ -95,6 +99,7 @@ class _Iteration:
             if done and suspicious and self.width > k:
                 # Guesses may be eigenvectors, but the wrong ones: wait for a spare to settle.
                 done = norms[k] <= max(allowed[k], 0.01 * abs(values[k] - values[k - 1]))
+            stuck = stuck or values[0] < floor
             ending = done or stuck or monitor.remaining <= 0 or monitor.stopped is not None
             if not fresh and (ending or (monitor.iterations + 1) % _REFRESH == 0):
                 values, fresh = self._refresh(), True

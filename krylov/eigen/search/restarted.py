@@ -5,6 +5,9 @@ missed. Once k values are locked, a new pass therefore starts from a random vect
 to them. Its newest vector is p(A)·v, for a polynomial known from the Ritz values, and has
 length 1; so v has a part of at most 1/|p(t)| along any further eigenvector of t. The pass ends
 as soon as that is too small for a random vector, long before it would converge.
+
+A block process holds as many copies as it has vectors, so only a value that nearly fills its block
+calls for such a pass.
 """
 
 import math
@@ -16,6 +19,8 @@ from krylov.eigen.core.schur import Schur
 from krylov.eigen.processes.process import Process
 from krylov.eigen.transforms.transform import Transform
 from operators.core.checks import as_count
+from operators.core.space import VectorSpace
+from operators.runtime.memory import memory_limit
 from operators.types import Array
 
 RESTARTS = ("krylov-schur", "implicit")
@@ -31,6 +36,18 @@ def basis_size(ncv: int | None, k: int, size: int) -> int:
     if ncv is None:
         return size if size <= 64 else min(size, max(2 * k + 1, k + 24))
     return min(as_count(ncv, "ncv", min(k + 1, size)), size)
+
+
+def block_basis_size(k: int, width: int) -> int:
+    """The default for a block process, whose polynomials grow in degree `width` times slower."""
+    return width * (-(-3 * k // width) + 12)
+
+
+def room_for_blocks(k: int, width: int, space: VectorSpace) -> bool:
+    """Whether that basis is small beside the machine's memory, and beside the whole space."""
+    count = block_basis_size(k, width)
+    size = count * space.size * space.dtype.itemsize
+    return 10 * count <= space.size and 8 * size <= memory_limit()
 
 
 class Search:
@@ -66,7 +83,10 @@ class Search:
             if dominant := self._dominant(schur, needed, ready):
                 self._lock(schur, dominant, dominant)
                 sizes = abs(schur.values)
-                if sizes[dominant:needed].min() < self.transform.eps**0.5 * sizes[0]:
+                dwarfs = sizes[dominant:needed].min() < self.transform.eps**0.5 * sizes[0]
+                # Beside a far larger value, a product would turn them into copies of its vector.
+                if dwarfs and sizes.max() < _DOMINANT * sizes[0]:
+                    self._narrow()
                     self.process._polish(dominant)
                     self.process._dwarfed = True
                 self.process._begin_at(None)
@@ -74,15 +94,21 @@ class Search:
             if ready == needed and self._pass_is_over(schur, residuals, needed):
                 if self._end_pass(schur, needed) or self.monitor.must_stop():
                     return True
+                self._narrow()
                 self.process._begin_at(None)
             elif self.monitor.must_stop():
                 self._settle(schur, needed)
                 return True
-            elif self.process.size >= self._capacity():
+            elif self.process.size + self.process._width > self._capacity():
                 self._due = schur, residuals, needed, ready
                 cycles -= 1
                 if cycles <= 0:
                     return False
+
+    def _narrow(self) -> None:
+        if self.process._width > 1:
+            self.process._narrow()
+            self.ncv = basis_size(None, self.k, self.process._dimension)
 
     def _capacity(self) -> int:
         locked = len(self.locked)
@@ -91,8 +117,11 @@ class Search:
 
     def _extend(self) -> None:
         process, capacity = self.process, self._capacity()
-        steps = min(capacity - process.size, self.transform.stride, self.monitor.remaining)
-        steps = int(max(steps, self.k - process.size, process.size == len(self.locked)))
+        width, size = process._width, process.size
+        # A test costs the cube of the size, and a block step more than n times the size.
+        stride = self.transform.stride if width == 1 else 1 + size**2 // process._dimension
+        steps = min((capacity - size) // width, stride, self.monitor.remaining)
+        steps = int(max(steps, -((size - self.k) // width), size == len(self.locked)))
         process._reserve(capacity)
         process.extend(steps)
         self.monitor.iterations += steps
@@ -152,9 +181,22 @@ class Search:
         self._settle(schur, needed)
         count = len(self.locked)
         outranks = [count in self._order(copy)[: self.k] for copy in self.locked[:, None]]
+        if self.process._width > 1:
+            outranks = list(outranks & self._crowded())
         self._suspects = self.locked[outranks]
         self._growth = np.zeros(len(self._suspects))
         return complete or count == self.process._dimension or not any(outranks)
+
+    def _crowded(self) -> Array:
+        """Which locked values may have more copies than the block has shown.
+
+        A copy stays hidden only if each spare vector of the block lacks it, to about the tolerance.
+        """
+        theta, transform = self.locked, self.transform
+        copies = (abs(theta[:, None] - theta) <= 100 * transform.noise(theta)[:, None]).sum(axis=1)
+        tolerance = transform.tolerance(theta)
+        chance = tolerance / np.maximum(abs(theta), tolerance + 1e-300)
+        return chance ** np.maximum(self.process._width - copies, 0) > _RISK**2
 
     def _lock(self, schur: Schur, count: int, lock: int) -> None:
         self.process._keep(schur, count, lock)
@@ -172,7 +214,7 @@ class Search:
 
     def _restart(self, schur: Schur, residuals: Array, needed: int, ready: int) -> None:
         process, active = self.process, len(schur.values)
-        count = min(needed + max(1, int(_KEPT * (active - needed))), active - 1)
+        count = min(needed + max(1, int(_KEPT * (active - needed))), active - process._width)
         if schur.splits_pair(count):
             count += 1 if count + 1 < active else -1
         if self._suspects is not None:
@@ -182,7 +224,7 @@ class Search:
         if self.implicit and count and not ready and not stuck.any():
             process._shrink(len(self.locked) + count, schur.values[count:].astype(complex))
         else:
-            self._lock(schur, count, min(ready, count))
+            self._lock(schur, count, min(ready, count) if process._width == 1 else 0)
             if self.implicit:
                 process._restore_hessenberg()
         self.monitor.restarts += 1

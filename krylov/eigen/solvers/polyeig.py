@@ -6,8 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from krylov.eigen.core.arguments import as_shift, as_wanted_count, working_dtype
+from krylov.eigen.core.counted import Counted
 from krylov.eigen.core.geometry import Geometry
-from krylov.eigen.core.monitor import Callback, Counted, Monitor, warn_if_failed
+from krylov.eigen.core.monitor import Callback, Monitor, warn_if_failed
 from krylov.eigen.core.problem import blas_policy
 from krylov.eigen.core.result import EigenResult, Pairs
 from krylov.eigen.core.rows import apply_rows, rotate

@@ -6,16 +6,19 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from krylov.eigen.core.arguments import as_start, as_wanted_count, working_dtype
+from krylov.eigen.core.counted import Counted, Product
 from krylov.eigen.core.geometry import Geometry
-from krylov.eigen.core.monitor import Counted, Monitor
+from krylov.eigen.core.monitor import Monitor
 from krylov.eigen.core.problem import Eigenproblem, blas_policy, with_noise
 from krylov.eigen.core.result import EigenResult, Pairs
 from krylov.eigen.core.rows import apply_rows, new_rows
+from krylov.eigen.core.sparse_blocks import is_large_and_real
 from krylov.eigen.core.triplets import TripletVerdict
 from krylov.eigen.core.verdict import ROUNDING
+from krylov.eigen.processes.block_lanczos import BlockLanczos, append_block
 from krylov.eigen.processes.golub_kahan import GolubKahan
-from krylov.eigen.search.restarted import Search, basis_size
-from krylov.eigen.solvers.eigsh import HermitianRoute
+from krylov.eigen.search.restarted import Search, basis_size, block_basis_size, room_for_blocks
+from krylov.eigen.solvers.hermitian_route import HermitianRoute
 from krylov.eigen.transforms.inverses import has_entries, pseudoinverse_adjoint
 from krylov.eigen.transforms.transform import Transform
 from operators.algebra.chain import Chain
@@ -27,9 +30,26 @@ from operators.runtime.ranks import Together
 from operators.types import Array, MatrixLike, VectorLike
 
 _WHOLE = 1000  # up to this many columns, a basis of the whole space is the surest way
+_WIDTH = 8
+_LONG_COLUMNS = 16  # entries, on average, from which the products cost more than the basis
 
 
 Route = Callable[[], Pairs | None]
+
+
+class _Squared(Transform):
+    """``AᴴA``, whose residual for the value s² is s times that of the triplet."""
+
+    def __init__(self, normal: Form, k: int, norm: float, monitor: Monitor) -> None:
+        super().__init__(normal, "LA", k, norm**2, True, monitor)
+
+    def eigenvalues(self, theta: Array) -> Array:
+        return np.sqrt(np.maximum(theta, 0))
+
+    def tolerance(self, theta: Array) -> Array:
+        values = self.eigenvalues(theta)
+        asked = values * np.maximum(self.rtol * values, self.atol)
+        return np.maximum(self.margin * asked, self.eps * self.scale)
 
 
 class SingularValueProblem:
@@ -47,12 +67,19 @@ class SingularValueProblem:
         self.given = A = as_operator(A)
         dtype = working_dtype([A], v0)
         self.turned = space_for(A, dtype, 0).size < space_for(A, dtype, 1).size
-        counted = Counted(A, monitor.matvecs, adjoint=True)
+        space = space_for(A, dtype, int(not self.turned))
+        self.k, self.which, self.monitor = as_wanted_count(k, space.size), which, monitor
+        self.in_blocks = (
+            (which, ncv, dtype) == ("LM", None, A.dtype)
+            and is_large_and_real(A)
+            and getattr(A, "nnz", 0) >= _LONG_COLUMNS * space.size
+            and self.k >= _WIDTH // 2
+            and room_for_blocks(self.k, _WIDTH, space)
+        )
+        counted = Counted(A, monitor.matvecs, adjoint=True, blocks_only=self.in_blocks)
         self.A = counted.H if self.turned else counted
         self.left = Geometry(space_for(self.A, dtype, 0), None, monitor.seed)
         self.right = self.left.on(space_for(self.A, dtype, 1))
-        space = self.right.space
-        self.k, self.which, self.monitor = as_wanted_count(k, space.size), which, monitor
         self.given_ncv, self.ncv = ncv, basis_size(ncv, self.k, space.size)
         monitor.fit(space)
         with Together(A.comm):
@@ -86,6 +113,8 @@ class SingularValueProblem:
         return self.monitor.result(pairs, name)
 
     def _best(self, method: str | None) -> tuple[Pairs, str]:
+        if self.in_blocks and method is None and (found := self._by_blocks()):
+            return found, "block lanczos on the normal matrix"
         sparse = self.given.comm is None and hasattr(self.given, "nnz")
         search = self._search(self.A, self.which, self.norm)
         patience = math.inf if method else 1 if sparse and self.right.space.size > 2000 else 12
@@ -123,6 +152,24 @@ class SingularValueProblem:
             search.transform = search.transform.deflating(self._checked.soft)
         search.run()
         return self._finish(search)
+
+    def _by_blocks(self) -> Pairs | None:
+        """Block Lanczos on ``AᴴA``; None if that is slow, or if squaring loses the values."""
+        k, monitor, eps = self.k, self.monitor, self.right.space.eps
+        if not 1e-8 < self.norm < 1e8 and not (eps < 1e-10 and 1e-50 < self.norm < 1e50):
+            return None
+        normal = Product(self.A.H, self.A)
+        process = BlockLanczos(normal, self.right, block_basis_size(k, _WIDTH), self.start, _WIDTH)
+        search = Search(process, _Squared(normal, k, self.norm, monitor), k, monitor, True)
+        if not search.run(cycles=40):
+            return None
+        if not (monitor.stopped or search.locked.min() > 1e3 * eps * search.locked.max()):
+            return None
+        V, U = process._V[:k], new_rows(self.left.space, k)
+        apply_rows(self.A, V, U)
+        append_block(self.left, U, 0)
+        pairs = self._checked(U, V)
+        return pairs if pairs.converged.all() or monitor.must_stop() else None
 
     def _by_normal_matrix(self) -> Pairs:
         return self.completed(self._normal_vectors(self.A, self.k, self.given_ncv)[::-1])
@@ -179,8 +226,8 @@ class SingularValueProblem:
         apply_rows(self.A, V, U)
         lengths = np.array([left.append(U, j)[1] for j in range(k)])
         # A·v is mere rounding for a null vector, so its partner needs a search of its own.
-        nullity = int((lengths <= ROUNDING * left.space.eps * self._checked.soft).sum())
-        if nullity and self.which == "SM":
+        unit = ROUNDING * left.space.eps
+        if self.which == "SM" and (nullity := int((lengths <= unit * self._checked.soft).sum())):
             U[k - nullity :] = self._normal_vectors(self.A.H, nullity, None)
             for j in range(k - nullity, k):
                 left.append(U, j)

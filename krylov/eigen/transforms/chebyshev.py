@@ -8,6 +8,7 @@ import copy
 
 import numpy as np
 
+from krylov.eigen.core.counted import Counted, block_room
 from krylov.eigen.core.problem import Eigenproblem
 from krylov.eigen.transforms.density import Split
 from krylov.eigen.transforms.filter_kernel import recur
@@ -19,6 +20,7 @@ from operators.types import Array
 
 _GAIN = 3.0  # the logarithm, roughly, of the filter at the middle wanted value
 _LARGEST_GAIN = 7.0  # and at the outermost, whose rounding errors all others must bear
+_BLOCK_GAIN = 4.5
 _HIGHEST = 5000
 
 
@@ -31,6 +33,7 @@ class Polynomial(Form):
         self.centre, self.radius = damped.mean(), (damped[1] - damped[0]) / 2
         self._weights = np.array([2, -2 * self.centre]) / self.radius
         self._scratch = Scratch()
+        self.room = block_room(A) if A.dtype == space.dtype else None
 
     def heights(self, z: Array) -> Array:
         """The magnitude of the polynomial at complex points."""
@@ -47,6 +50,17 @@ class Polynomial(Form):
             self.A._apply(y, Ay)
             recur(len(x), self._weights, Ay, y, older)
             y, older = older, y
+
+    def _apply_block(self, X: Array, out: Array) -> None:
+        if not (self.room and isinstance(self.A, Counted) and self.A.suits(X)):
+            return super()._apply_block(X, out)
+        (a, b), Y, older = self._weights.tolist(), out, X
+        spare = self.room.block(2, len(X), X.shape[1], X.dtype)
+        self.A.recur(X, Y, (a / 2, b / 2, 0))
+        for _ in range(self.degree - 1):
+            self.A.recur(Y, spare, (a, b, -1), older)
+            Y, older, spare = spare, Y, Y
+        return None
 
 
 class Filtered(Transform):
@@ -90,8 +104,13 @@ class Filtered(Transform):
         return spread * slope / self.polynomial.radius
 
 
-def filter_for(problem: Eigenproblem, plain: Transform, split: Split) -> Filtered | None:
-    """The filter that damps the bulk of the spectrum; None if its degree would be too low."""
+def filter_for(
+    problem: Eigenproblem, plain: Transform, split: Split, blocks: bool = False
+) -> Filtered | None:
+    """The filter that damps the bulk of the spectrum; None if its degree would be too low.
+
+    In `blocks`, products are cheaper and orthogonalization is not, so the degree is higher.
+    """
     centre, radius = split.damped.mean(), (split.damped[1] - split.damped[0]) / 2
     typical, outermost = (
         np.arccosh(np.maximum(abs(values - centre) / radius, 1 + problem.space.eps))
@@ -99,7 +118,8 @@ def filter_for(problem: Eigenproblem, plain: Transform, split: Split) -> Filtere
     )
     digits_to_spare = np.log(plain.accuracy(split.typical).min() / (plain.eps * plain.scale))
     largest_gain = min(_GAIN + 0.5 + digits_to_spare, _LARGEST_GAIN)
-    degree = int(min(_GAIN / typical.min(), largest_gain / outermost.max(), _HIGHEST)) | 1
+    gain = _BLOCK_GAIN if blocks else _GAIN
+    degree = int(min(gain / typical.min(), largest_gain / outermost.max(), _HIGHEST)) | 1
     if degree < 3:
         return None
     return Filtered(plain, Polynomial(problem.A, problem.space, split.damped, degree))

@@ -68,7 +68,8 @@ def weighted_sum(weights: Sequence[Scalar], terms: list[Form]) -> Form:
 def shifted(A: Form, M: Form | None, sigma: complex) -> Form:
     """``A - sigma·M``, in a form that suits a factorization if both have entries."""
     if M is not None:
-        return weighted_sum([1, -sigma], [A, M])
+        plain = sigma == 0 and isinstance(A, CSR) and isinstance(M, CSR) and A.dtype == M.dtype
+        return A if plain else weighted_sum([1, -sigma], [A, M])
     if hasattr(A, "shifted"):
         return A.shifted(sigma)
     if not has_entries(A):
@@ -85,7 +86,7 @@ def exactly_hermitian(S: Form) -> Form:
     if hasattr(S, "shifted") or isinstance(S, Band):
         return S
     entries = _entries(S)
-    if is_hermitian(stored := as_operator(entries), rtol=0):
+    if is_hermitian(stored := as_operator(entries), rtol=4 * float(np.finfo(S.dtype).eps)):
         return stored
     return as_operator(0.5 * entries + 0.5 * entries.conj().T)
 
@@ -120,7 +121,7 @@ class _Iterative(Form):
     def _apply(self, x: Array, out: Array) -> None:
         with contextlib.suppress(NoAdjointError):  # least squares, on finding S singular
             result = self._solver._solve(x, None, self._solver._controls)
-            if result.relative_residual <= self._bearable:
+            if result.converged or result.relative_residual <= self._bearable:
                 out[:] = result.x
                 return
         raise SingularMatrixError(

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from krylov.eigen.core.monitor import Counted
+from krylov.eigen.core.counted import Counted, Product
 from krylov.eigen.core.problem import Eigenproblem
 from krylov.eigen.transforms.inverses import (
     cholesky_or_none,
@@ -145,7 +145,7 @@ class Inverted(Transform):
         """Iterate with `inverse`, which belongs to `shift`."""
         self.shift, self.inverse = shift, inverse._tuned()
         solve, M = Counted(self.inverse, self.problem.monitor.solves), self.problem.M
-        self.operator = solve if M is None else Chain(solve, M)
+        self.operator = solve if M is None else Product(solve, M)
 
     def _shifted(self, shift: Scalar) -> Form:
         return shifted(self.problem.given_A, self.problem.given_M, shift)

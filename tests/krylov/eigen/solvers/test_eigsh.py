@@ -1,6 +1,5 @@
 """eigsh against closed forms and LAPACK."""
 
-import sys
 import tracemalloc
 
 import numpy as np
@@ -198,8 +197,7 @@ def test_a_shift_on_an_eigenvalue_without_entries():
 def test_a_filter_that_damps_wanted_values_is_abandoned(monkeypatch):
     A, values = grid(20, 19)
     split = Split(np.array([values[2], 8.1]), values[:1], values[1:2], True)
-    home = sys.modules[krylov.eigsh.__wrapped__.__module__]
-    monkeypatch.setattr(home, "find_split", lambda *_: split)
+    monkeypatch.setattr("krylov.eigen.solvers.hermitian_route.find_split", lambda *_: split)
     assert_solves(krylov.eigsh(A, 6, which="SA"), A, values[:6])
 
 
