@@ -109,6 +109,9 @@ class Magnitudes:
     @functools.cached_property
     def rows(self) -> Array:
         """The size of each row."""
+        A = self.given
+        if isinstance(A, CSR) and (A.indptr[1:] > A.indptr[:-1]).all():  # spares `_entries`
+            return np.add.reduceat(abs(A.data), A.indptr[:-1], dtype=float)
         return self.times(np.ones(self.A.shape[1]))
 
     @functools.cached_property

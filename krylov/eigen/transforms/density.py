@@ -10,11 +10,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
-from krylov.eigen.core.geometry import finite_norm
 from krylov.eigen.core.problem import Eigenproblem
 from krylov.eigen.core.selection import wanted_first
+from krylov.eigen.processes.recurrence import Recurrence
 from operators.types import Array
 
 _MARGIN = 0.02  # of the spectrum's width, beyond the outermost nodes
@@ -31,30 +30,19 @@ class Split(NamedTuple):
 
 def _gauss_rules(problem: Eigenproblem, most: int) -> Iterator[tuple[Array, Array]]:
     """Nodes and counts of ever longer rules; they end early if the space is invariant."""
-    space, alpha, beta = problem.space, [], [0.0]
-    older, v, w = space.zeros(3)
-    problem.geometry.randomize(v)
-    space.scale(1 / space.norm(v), v)
-    length = 32
+    space, length = problem.space, 32
+    recurrence, start = Recurrence(problem.A, space), space.empty()
+    problem.geometry.randomize(start)
+    recurrence.start(start)
     while True:
-        problem.A._apply(v, w)
-        alpha.append(space.dot(v, w).real)
-        space.axpby(1.0, w, -beta[-1], older)
-        beta.append(space.norm(older, space.axpby_square(-alpha[-1], v, 1.0, older)))
-        if not beta[-1] > math.sqrt(space.eps) * problem.norm_A:
-            finite_norm(space, w)
+        recurrence.extend_to(length)
+        if not min(recurrence.beta) > math.sqrt(space.eps) * problem.norm_A:
             return
-        space.scale(1 / beta[-1], older)
-        older, v = v, older
-        if len(alpha) == length:
-            unit = 2.0 ** math.frexp(problem.norm_A)[1]
-            nodes, S = scipy.linalg.eigh_tridiagonal(
-                np.divide(alpha, unit), np.divide(beta[1:-1], unit)
-            )
-            yield unit * nodes, space.size * S[0] ** 2
-            if length >= most:
-                return
-            length = min(7 * length // 5, most)
+        nodes, S = recurrence.ritz()
+        yield nodes, space.size * S[0] ** 2
+        if length >= most:
+            return
+        length = min(7 * length // 5, most)
 
 
 def _cut(nodes: Array, counts: Array, which: str, k: int) -> tuple[Array, int]:
