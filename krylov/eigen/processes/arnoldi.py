@@ -162,7 +162,11 @@ class Arnoldi(Process):
         for y in images if first else ():
             self._geometry.subtract(V[:first], y)
             self._geometry.subtract(V[:first], y)
-        rotate(images, np.linalg.inv(self._H[last, last]), V[last])
+        rotate(images, np.linalg.inv(self._H[last, last]))
+        norm = self._geometry.space.norm
+        # If the values are mere rounding, so are the images.
+        if all(norm(y - v) < 0.1 * norm(v) for y, v in zip(images, V[last], strict=True)):
+            V[last] = images
 
     def _restore_hessenberg(self) -> None:
         """Undo the Schur form of the active block, so that QR steps can follow."""

@@ -12,7 +12,7 @@ from numpy.linalg import norm
 import krylov
 from krylov import compat, decomp, precond
 from tests.krylov.eigen import scaled
-from tests.krylov.eigen.problems import diagonal, grid, matrix_free, random
+from tests.krylov.eigen.problems import diagonal, grid, matrix_free, random, select
 
 K = 3
 CASES = {
@@ -256,3 +256,30 @@ def test_one_answer_to_whether_all_converged():
             assert copy.vectors[:, copy.converged].shape == (2002, count)
             assert type(copy.converged.sum()) is np.int_
             assert type(~copy.converged) is np.ndarray
+
+
+def ring_with_a_penalty(n, penalty):
+    diag = 2 + np.random.default_rng(n).random(n)
+    diag[n // 2] = penalty
+    A, free = krylov.operators.Periodic(diag, -np.ones(n)), np.arange(n) != n // 2
+    return A, np.append(np.linalg.eigvalsh(A.toarray()[np.ix_(free, free)]), penalty)
+
+
+@pytest.mark.parametrize("penalty", [1e10, 1e16, 1e30])
+@pytest.mark.parametrize("n", [4, 60])
+def test_a_periodic_matrix_with_a_penalty(n, penalty):
+    A, values = ring_with_a_penalty(n, penalty)
+    for which in ("SA", "SM", "LA", "BE"):
+        assert_close(krylov.eigsh(A, K, which=which).values, select(values, K, which))
+    assert_close(krylov.eigsh(A, 2, sigma=1.3).values, select(values, 2, "SM", values - 1.3))
+
+
+@pytest.mark.parametrize("form", [np.array, sp.csr_array, matrix_free])
+@pytest.mark.parametrize(("n", "k"), [(4, 2), (4, 3), (7, 2), (7, 6), (7, 7), (20, 19)])
+def test_a_basis_of_the_whole_space_beside_a_penalty(n, k, form):
+    ring, values = ring_with_a_penalty(n, 1e30)
+    A = form(ring.toarray())
+    assert_close(krylov.eigsh(A, k, which="SA").values, values[:k])
+    assert_close(krylov.svds(A, k, which="SM").values, values[:k])
+    assert_right_or_loud(lambda: krylov.eigs(A, k, which="SR", maxiter=100), values[:k])
+    assert_right_or_loud(lambda: krylov.lobpcg(A, k, maxiter=20), values[:k])
