@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Request
 
     from operators.runtime.group import Group
+
+Parcel = TypeVar("Parcel")
 
 
 def starts_of(counts: ArrayLike) -> Array:
@@ -30,8 +32,21 @@ def even_starts(total: int, ranks: int) -> Array:
 
 def by_owner(numbers: Array, starts: Array) -> dict[int, slice]:
     """The run of the ascending global `numbers` that each rank owns, where there is one."""
-    runs = itertools.pairwise(np.searchsorted(numbers, starts).tolist())
-    return {rank: slice(first, stop) for rank, (first, stop) in enumerate(runs) if first < stop}
+    ends = np.searchsorted(numbers, starts)
+    return {rank: slice(*ends[rank : rank + 2]) for rank in np.flatnonzero(np.diff(ends)).tolist()}
+
+
+def owners_of(numbers: Array, starts: Array) -> Array:
+    """The rank that owns each of these global numbers."""
+    return np.searchsorted(starts, numbers, side="right") - 1
+
+
+def grouped_by_owner(numbers: Array, starts: Array) -> dict[int, Array]:
+    """The places of the global `numbers` that each rank owns, in their order."""
+    owners = owners_of(numbers, starts)
+    order = np.argsort(owners, kind="stable")
+    runs = by_owner(owners[order], np.arange(len(starts)))
+    return {rank: order[run] for rank, run in runs.items()}
 
 
 class Halo:
@@ -64,6 +79,12 @@ class Halo:
         self.group.wait(*requests)
         return values.copy()
 
+    def fill(self, own: Array, ghosts: Array) -> None:
+        """The same, into a contiguous array."""
+        ours = [(rank, own.take(places, axis=0)) for rank, places in self._wanted.items()]
+        theirs = [(rank, ghosts[run]) for rank, run in self._owners.items()]
+        self.group.wait(*self.group.post(ours, theirs))
+
     def start_return(self, values: Array) -> tuple[list[tuple[int, Array]], list[Request]]:
         """Begin to send a value for each ghost to its owner."""
         arriving = self._buffers(values)[2]
@@ -79,7 +100,11 @@ class Halo:
         for rank, values in arriving:
             y[self._wanted[rank]] += values
 
+    def fetch_parcels(self, pack: Callable[[Array], Parcel]) -> list[Parcel]:
+        """What the owners of the ghosts `pack` for their local numbers, in the ghosts' order."""
+        parcels = {rank: pack(places) for rank, places in self._wanted.items()}
+        return list(self.group.exchange(parcels).values())
+
     def fetch_rows(self, rows: sp.csr_array) -> sp.csr_array:
         """The ghost rows of a sparse matrix of which each rank passes its own `rows`."""
-        parcels = self.group.exchange({rank: rows[at] for rank, at in self._wanted.items()})
-        return sp.vstack([rows[:0], *parcels.values()], format="csr")
+        return sp.vstack([rows[:0], *self.fetch_parcels(lambda at: rows[at])], format="csr")

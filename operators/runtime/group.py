@@ -22,6 +22,7 @@ Messages = Iterable[tuple[int, Array]]
 
 _BALLOT = 6  # every vote has one length, so that a failed rank's vote pairs with any other
 _PATIENCE = 20.0  # seconds that a failed rank waits for the others before it shows its error
+_LONGEST = 2**30  # bytes in one message: before MPI-4, a count is a 32-bit integer
 
 _KEY = MPI.Comm.Create_keyval(delete_fn=lambda comm, key, group: group.channel.Free())
 
@@ -35,6 +36,7 @@ class Group:
     def __init__(self, comm: MPI.Intracomm) -> None:
         self.rank, self.size = comm.rank, comm.size
         self.guards = 0
+        self._exchanges = 0
         self.traffic: Counter[str] = Counter()
         self._failure: Exception | None = None  # this rank's, of which the others have yet to hear
         self._announced: Exception | None = None  # the one that all ranks are now raising
@@ -109,11 +111,20 @@ class Group:
 
     def start_sum(self, values: Array | Sequence[complex], dtype: DTypeLike) -> Callable[[], Array]:
         """Begin to add a flat sequence over all ranks; the function returned gives the sums."""
+        return self._start_reduction(values, dtype, MPI.SUM)
+
+    def largest(self, values: Array) -> Array:
+        """The largest of each of some real numbers over all ranks."""
+        return self._start_reduction(values, float, MPI.MAX)()
+
+    def _start_reduction(
+        self, values: Array | Sequence[complex], dtype: DTypeLike, operation: MPI.Op
+    ) -> Callable[[], Array]:
         self.checkpoint()
         total = np.empty(len(values) + 1, dtype)
         total[:-1], total[-1] = values, self._failure is not None
         self.traffic["reductions"] += 1
-        request = self.channel.Iallreduce(MPI.IN_PLACE, total, MPI.SUM)
+        request = self.channel.Iallreduce(MPI.IN_PLACE, total, operation)
 
         def finish() -> Array:
             self.wait(request)
@@ -126,9 +137,12 @@ class Group:
     def post(self, outgoing: Messages, incoming: Messages) -> list[MPI.Request]:
         """Start to send arrays to some ranks and to fill arrays from some; `wait` ends it."""
         self.checkpoint()
-        requests = [self.channel.Irecv(array, rank) for rank, array in incoming]
-        for rank, array in outgoing:
-            requests.append(self.channel.Isend(array, rank))
+        return self._post(outgoing, incoming)
+
+    def _post(self, outgoing: Messages, incoming: Messages) -> list[MPI.Request]:
+        requests = [self.channel.Irecv(array, rank, 0) for rank, array in _in_pieces(incoming)]
+        for rank, array in _in_pieces(outgoing):
+            requests.append(self.channel.Isend(array, rank, 0))
             self.traffic["messages"] += 1
             self.traffic["bytes"] += array.nbytes
         return requests
@@ -158,13 +172,46 @@ class Group:
     def exchange(self, parcels: dict[int, Any]) -> dict[int, Any]:
         """Send objects to some ranks, and return those sent here, in the order of their senders."""
         outgoing = {rank: _packed(parcel) for rank, parcel in parcels.items()}
-        sizes, awaited = np.zeros((2, self.size), np.int64)
-        sizes[list(outgoing)] = [len(packed) for packed in outgoing.values()]
         self.checkpoint()
-        self.wait(self.channel.Ialltoall(sizes, awaited))
-        incoming = {rank: np.empty(n, np.uint8) for rank, n in enumerate(awaited.tolist()) if n}
-        self.wait(*self.post(outgoing.items(), incoming.items()))
+        awaited = self._announce({rank: len(packed) for rank, packed in outgoing.items()})
+        incoming = {rank: np.empty(awaited[rank], np.uint8) for rank in sorted(awaited)}
+        self.wait(*self._post(outgoing.items(), incoming.items()))
         return {rank: pickle.loads(packed.data) for rank, packed in incoming.items()}
+
+    def _announce(self, sizes: dict[int, int]) -> dict[int, int]:
+        """Tell some ranks a number each, and learn who has one for this rank.
+
+        A rank enters a barrier once its own have been received (Hoefler, Siebert and Lumsdaine,
+        2010). One that leaves it early may announce again, so the tags alternate.
+        """
+        self._exchanges += 1
+        self.traffic["reductions"] += 1
+        channel, tag, status = self.channel, 1 + self._exchanges % 2, MPI.Status()
+        sent = {rank: np.array([size], np.int64) for rank, size in sizes.items()}
+        heard: dict[int, int] = {}
+
+        def listen_until(*requests: MPI.Request) -> None:
+            def done() -> bool:
+                while channel.Iprobe(MPI.ANY_SOURCE, tag, status):
+                    channel.Recv(size := np.empty(1, np.int64), status.source, tag)
+                    heard[status.source] = int(size[0])
+                return MPI.Request.Testall(requests)
+
+            wait_until(done)
+
+        listen_until(*(channel.Issend(size, rank, tag) for rank, size in sent.items()))
+        listen_until(channel.Ibarrier())
+        return heard
+
+
+def _in_pieces(messages: Messages) -> Messages:
+    """Long messages as several, which MPI delivers in order."""
+    for rank, array in messages:
+        if array.nbytes <= _LONGEST:
+            yield rank, array
+        else:
+            raw = array.reshape(-1, order="A").view(np.uint8)
+            yield from ((rank, raw[at : at + _LONGEST]) for at in range(0, len(raw), _LONGEST))
 
 
 def _packed(value: object) -> Array:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import functools
 import inspect
 import zlib
+from collections import Counter
 from collections.abc import Callable
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, ParamSpec, Self, TypeVar
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 Arguments = ParamSpec("Arguments")
 Outcome = TypeVar("Outcome")
+Numbers = TypeVar("Numbers", int, float, complex, Array)
 
 
 def group_of(comm: Communicator | None) -> Group:
@@ -189,6 +191,38 @@ def on_all_ranks(comm: Communicator | None, condition: object) -> bool:
     return not on_any_rank(comm, not condition)
 
 
+def rank_in(comm: Communicator | None) -> int:
+    """The number of this rank, or 0. This alone is not collective."""
+    return 0 if comm is None else comm.rank
+
+
+def summed(comm: Communicator | None, part: Numbers) -> Numbers:
+    """The sum over all ranks of a number or an array, which must have one type on all."""
+    if comm is None:
+        return part
+    values = np.asarray(part)
+    return _shaped(group_of(comm).start_sum(values.ravel(), values.dtype)(), part)
+
+
+def largest(comm: Communicator | None, part: Numbers) -> Numbers:
+    """The same for the maximum of real numbers."""
+    return part if comm is None else _shaped(group_of(comm).largest(np.ravel(part)), part)
+
+
+def _shaped(values: Array, like: Numbers) -> Numbers:
+    return values.reshape(like.shape) if isinstance(like, np.ndarray) else type(like)(values[0])
+
+
+def majority(comm: Communicator | None, choice: Outcome, weight: int) -> Outcome:
+    """The choice that has the most weight behind it on all ranks."""
+    if comm is None:
+        return choice
+    tally: Counter[Outcome] = Counter()
+    for theirs, votes in group_of(comm).allgather((choice, weight)):
+        tally[theirs] += votes
+    return tally.most_common(1)[0][0]
+
+
 def consult(comm: Communicator | None, ask: Callable[[Any], bool], compute: Any = None) -> bool:
     """Run the user's callback through ``ask(compute)``; True if it says to stop on any rank.
 
@@ -234,7 +268,7 @@ def require_undivided(A: Any) -> None:
     if A.comm is not None:
         raise NoEntriesError(
             f"{A!r} is distributed over MPI ranks, and this needs a whole matrix in one process. "
-            "Use a Krylov method with jacobi, chebyshev, block_jacobi or schwarz; the last two "
-            "run any preconditioner or factorization on each rank's part, as in "
-            "schwarz(A, solver=precond.amg)"
+            "Use a Krylov method with amg, jacobi, chebyshev, block_jacobi or schwarz; the last "
+            "two run any preconditioner or factorization on each rank's part, as in "
+            "schwarz(A, solver=precond.ilu)"
         )
