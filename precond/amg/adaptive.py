@@ -3,6 +3,7 @@
 import numpy as np
 
 from operators.kernels import vectors
+from operators.runtime import ranks
 from operators.types import Array
 from precond.amg.cycle import Cycle
 from precond.amg.system import System
@@ -13,14 +14,14 @@ _REST = 8, 0.1
 _WHOLE = 12, 0.1
 
 
-def _dot(x: Array, y: Array) -> complex:
-    return np.einsum("i,i", x.conj(), y)  # wakes no BLAS thread
+def _dot(system: System, x: Array, y: Array) -> complex:
+    return ranks.summed(system.A.comm, np.einsum("i,i", x.conj(), y))  # wakes no BLAS thread
 
 
 def _quotient(system: System, x: Array) -> float:
     """The energy of x over its size, or 0 for no vector."""
-    size = _dot(x, system.sizes * x).real
-    return _dot(x, system.A @ x).real / size if size > 0 else 0.0
+    size = _dot(system, x, system.sizes * x).real
+    return _dot(system, x, system.A @ x).real / size if size > 0 else 0.0
 
 
 def _coarsest_answer(cycle: Cycle, load: Array) -> Array:
@@ -31,7 +32,7 @@ def _coarsest_answer(cycle: Cycle, load: Array) -> Array:
         assert level.R is not None
         x = level.R @ x
     if last.inverse is not None:
-        x = np.einsum("ij,j->i", last.inverse, x)
+        last.invert(x.copy(), x)
     for level in reversed(upper):
         assert level.P is not None
         x = level.P @ x
@@ -59,21 +60,22 @@ def slow_errors(system: System, cycle: Cycle, count: int, softening: float) -> A
     few steps leave less than the share `softening` of its energy, at equal size.
     """
     found: list[Array] = []
-    rng = np.random.default_rng(0)
+    rng = system.random()
     with np.errstate(all="ignore"):  # an indefinite matrix may make the iteration diverge
         for _ in range(count):
             load = rng.standard_normal(len(system.roots)) * system.roots
             x = _coarsest_answer(cycle, load.astype(system.A.dtype))
             for other in found:
                 weighted = other * system.sizes
-                x -= _dot(weighted, x) / _dot(weighted, other) * other
+                x -= _dot(system, weighted, x) / _dot(system, weighted, other) * other
             if not found:
                 before = _quotient(system, x)
                 _iterate(system, cycle, x, *_TRIAL)
                 if not -system.noise < _quotient(system, x) < softening * before:
                     return None
             _iterate(system, cycle, x, *(_WHOLE if found else _REST))
-            if not 0 < (largest := abs(x).max()) < np.inf:
+            largest = np.nan_to_num(abs(x).max(initial=0), nan=np.inf, posinf=np.inf)
+            if not 0 < (largest := ranks.largest(system.A.comm, largest)) < np.inf:
                 return None
             found.append(x / largest)
     return np.column_stack(found)

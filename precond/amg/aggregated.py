@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from operators.runtime.ranks import on_all_ranks
 from operators.types import Array
 from precond.amg.adaptive import slow_errors
 from precond.amg.aggregation import Aggregation
@@ -12,6 +13,7 @@ from precond.amg.cycle import Cycle, default_sweeps
 from precond.amg.hierarchy import Level, build_levels
 from precond.amg.modes import modes_for
 from precond.amg.smoother import Smoother
+from precond.amg.spread.high_order import spread_linear_part
 from precond.amg.structure.high_order import linear_part
 from precond.amg.structure.nodes import by_node
 from precond.amg.structure.rigid import points_of, rigid_modes
@@ -49,7 +51,9 @@ class Aggregated:
     def afresh(self, hints: Hints, nested: bool) -> tuple[list[Level], Choices]:
         """Choose everything. `nested` says that the basis may have a high order."""
         nodes = vertices = self._nodes
-        linear = linear_part(self._finest, nodes >= 0) if nested else None
+        comm = self._finest.A.comm
+        find = linear_part if comm is None else spread_linear_part
+        linear = find(self._finest, nodes >= 0) if nested else None
         P = linear.P if linear else None
         if linear:
             vertices = np.where(linear.nodes >= 0, nodes.ravel()[linear.nodes], -1)
@@ -59,7 +63,8 @@ class Aggregated:
             modes = by_node(hints.modes, vertices)
         elif hints.coordinates is not None and size > 1:
             points = points_of(hints.coordinates, nodes, vertices)
-            modes = None if points is None else rigid_modes(base.A, points, vertices >= 0)
+            if on_all_ranks(comm, points is not None) and points is not None:
+                modes = rigid_modes(base.A, points, vertices >= 0)
         guessed = modes is None and size > 1
         if guessed:
             modes = modes_for(base, None) * (vertices.reshape(-1, 1) >= 0)
@@ -84,7 +89,7 @@ class Aggregated:
         if P is None:
             return [], system
         R = P.adjoint()
-        level = Level(system.A.shape[0], system.A.nnz, None, Smoother(system), P, R)
+        level = Level(system.size, system.nnz, None, Smoother(system), P, R)
         return [level], system.coarsened(R.times(system.A).times(P), P)
 
     def _aggregate(
@@ -95,7 +100,7 @@ class Aggregated:
         smoother: Smoother | None = None,
     ) -> tuple[list[Level], list[Array]]:
         modes = modes_for(system, given)
-        if system.A.shape[0] > self._coarse_size:
+        if system.size > self._coarse_size:
             system = upwinded(system, modes, finest=system is self._finest)
         aggregation = Aggregation(modes, self._strength, labels)
         return build_levels(system, aggregation, self._coarse_size, smoother), aggregation.labels
@@ -104,4 +109,4 @@ class Aggregated:
 def _may_adapt(system: System, levels: list[Level]) -> bool:
     """Whether there is a hierarchy to improve, for a matrix that may be definite."""
     large = len(levels) > 1 and levels[0].size >= _FEWEST_UNKNOWNS
-    return large and system.hermitian and system.diagonal.real.min() >= 0
+    return large and system.may_be_definite()

@@ -23,11 +23,13 @@ class Couplings:
             left = (right * np.sign(system.diagonal)).conj()
         else:
             left = right = (1 / system.roots).astype(A.dtype, copy=False)
-        self.A, self.weights, self.strongest = A, np.empty(len(A.indices)), np.empty(A.nodes)
+        # Another rank's node has no strong coupling here, so no aggregate takes it.
+        self.A, self.weights, self.strongest = A, np.empty(len(A.indices)), np.zeros(A.columns)
+        self.right = right = A.extended(right)
         kernels.weigh.chunked(
             A.nodes, A.grain, A.arrays, (left, right), self.scalar, self.weights, self.strongest
         )
-        self.hubs = np.diff(A.indptr) > max(32, 8 * len(A.indices) // A.nodes)
+        self.hubs = np.diff(A.indptr) > max(32, 8 * len(A.indices) // max(A.nodes, 1))
 
     def aggregate(self, strength: float, most: int) -> Array:
         """The aggregate of each node, or -1 for a node that needs none.
@@ -36,10 +38,10 @@ class Couplings:
         """
         graph = (self.A.indptr, self.A.indices, self.weights, self.strongest)
         labels = _group(graph, strength, self.hubs)
-        while (count := int(labels.max()) + 1) > most:
+        while (count := int(labels.max(initial=-1)) + 1) > most:
             member = labels >= 0
             P = sp.csr_array((member[member], labels[member], pointers(member)))
-            links = (P.T @ self.A.pattern() @ P).tocsr()
+            links = (P.T @ self.A.pattern()[:, : len(labels)] @ P).tocsr()
             ones = np.ones(count)
             graph = (links.indptr, links.indices, np.ones(links.nnz), ones)
             merged = _group(graph, 0.0, np.zeros(count, bool))
@@ -51,10 +53,10 @@ class Couplings:
 
 def _group(graph: kernels.WeightedGraph, strength: float, hubs: Array) -> Array:
     """Seed aggregates with whole neighbourhoods, and let the other nodes join them."""
-    n = len(hubs)
-    labels, leaders = np.full(n, kernels.FREE, np.int32), np.empty(n, np.int32)
+    n, padded = len(hubs), np.full(len(graph[-1]), kernels.FREE, np.int32)
+    labels, leaders = padded[:n], np.empty(n, np.int32)
     count = kernels.seed_aggregates(graph, strength, hubs, labels)
-    kernels.choose_leaders(n, graph, strength, labels, leaders)
+    kernels.choose_leaders(n, graph, strength, padded, leaders)
     kernels.follow_leaders(leaders, graph[-1], labels, count)
     return labels
 
@@ -62,7 +64,7 @@ def _group(graph: kernels.WeightedGraph, strength: float, hubs: Array) -> Array:
 def tentative(labels: Array, modes: Array, height: int) -> tuple[BlockRows, Array]:
     """T and the coarse modes, with ``T @ coarse = modes``: a QR factorization per aggregate."""
     member = labels >= 0
-    count, k = int(labels.max()) + 1, modes.shape[1]
+    count, k = int(labels.max(initial=-1)) + 1, modes.shape[1]
     owners, Q = labels[member], modes.reshape(-1, height, k).compress(member, axis=0)
     R = np.zeros((count, k, k), modes.dtype)
     kernels.orthonormalize.chunked(count, 2048 // k**2 + 1, *members(owners, count), Q, R)

@@ -6,6 +6,7 @@ import functools
 
 import numpy as np
 
+from operators.runtime.ranks import largest, summed
 from operators.types import Array
 from precond.amg import coarsening_kernels
 from precond.amg.aggregates import Couplings, tentative
@@ -36,7 +37,7 @@ class Aggregation(Coarsening):
         if system.hermitian and k == 1:
             # This bends the mode to the boundary conditions, and to any scaling of the unknowns.
             modes = smoother.smoothed(modes.ravel())[:, None]
-            modes /= abs(modes).max() or 1
+            modes /= largest(A.comm, abs(modes).max(initial=0)) or 1
         couplings = Couplings(A, system, modes)
         adjoint = None if system.hermitian else system.adjoint()
         strength = self._strength
@@ -46,23 +47,24 @@ class Aggregation(Coarsening):
         if depth == len(self.labels):
             graph = couplings
             if adjoint:
-                both = BlockRows.of((A.view() + adjoint.A.view()) / 2, A.height, A.width)
-                graph = Couplings(both, system, modes)
-                graph.strongest[couplings.strongest == 0] = 0
+                one, other = A.beside(adjoint.A)
+                graph = Couplings(one.like_sparse((one.view() + other.view()) / 2), system, modes)
+                graph.strongest[: A.nodes][couplings.strongest[: A.nodes] == 0] = 0
             labels = graph.aggregate(strength, most=n // (2 * k))
-            if not 0 < (int(labels.max()) + 1) * k <= _SLOWEST * n:
+            count = summed(A.comm, int(labels.max(initial=-1)) + 1)
+            if not 0 < count * k <= _SLOWEST * system.size:
                 return None
             self.labels.append(labels)
-        T, self._modes = tentative(self.labels[depth], modes, A.height)
+        T, self._modes = A.as_transfer(*tentative(self.labels[depth], modes, A.height))
 
         radius = _spectral_radius(system)
-        P = left = _smoothed(T, system, couplings, modes, strength, radius)
+        P = left = _smoothed(T, system, couplings, strength, radius)
         if adjoint:
             couplings = Couplings(adjoint.A, adjoint, modes)
-            left = _smoothed(T, adjoint, couplings, modes, strength, radius)
+            left = _smoothed(T, adjoint, couplings, strength, radius)
         del couplings
         R = left.adjoint()
-        if _fills_in(R, A, P):
+        if _fills_in(R, system, P):
             P, R = T, T.adjoint()
         coarse = system.coarsened(R.times(A.times(P)), T)
         return Descent(P, R, upwinded(coarse, self._modes))
@@ -70,27 +72,28 @@ class Aggregation(Coarsening):
 
 def _spectral_radius(system: System) -> float:
     """An estimate for the Jacobi-preconditioned matrix; it only tunes the interpolation."""
-    A, inverses = system.A, system.jacobi
-    if A.nnz > _LARGE:
+    A, inverses, comm = system.A, system.jacobi, system.A.comm
+    if largest(comm, A.nnz) > _LARGE:
         # The top of the spectrum belongs to local modes, which a slab of the mesh has too.
-        first, last = A.nodes * 7 // 16, A.nodes * 9 // 16 + 1
+        first, last = A.nodes * 7 // 16, min(A.nodes * 9 // 16 + 1, A.nodes)
         slab, share = A.principal(first, last)
-        if share > 0.9:
+        if summed(comm, share * A.shape[0]) > 0.9 * system.size:
             A, inverses = slab, inverses[first:last]
     jacobi = BlockRows.diagonal_of(inverses)
-    if system.hermitian and system.diagonal.real.min() >= 0:
+    if system.may_be_definite():
         low, high, _ = hermitian_spectrum(A, jacobi, _RADIUS_STEPS)
-        return max(1, -low, high)
-    return float(abs(ritz_values(A, jacobi, _RADIUS_STEPS)).max(initial=1))
+        return largest(comm, max(1.0, -low, high))
+    return largest(comm, float(abs(ritz_values(A, jacobi, _RADIUS_STEPS)).max(initial=1)))
 
 
 def _smoothed(
-    T: BlockRows, system: System, couplings: Couplings, modes: Array, strength: float, radius: float
+    T: BlockRows, system: System, couplings: Couplings, strength: float, radius: float
 ) -> BlockRows:
     """T after one damped Jacobi step along strong couplings, in all rows but those of hubs."""
-    A, mode = system.A, modes.ravel()[: None if couplings.scalar else 0]
+    A, mode = system.A, couplings.right[: None if couplings.scalar else 0]
+    T = T.reached_by(A)
     inverses = system.jacobi * (_DAMPING / radius)
-    cutoffs = couplings.strongest * (strength if couplings.scalar else 0)
+    cutoffs = couplings.strongest[: A.nodes] * (strength if couplings.scalar else 0)
     inverses[couplings.hubs], cutoffs[couplings.hubs] = 0, np.inf
     grain, weak = max(A.grain, A.nodes // 32), (couplings.weights, cutoffs, mode)
     step = functools.partial(
@@ -100,15 +103,15 @@ def _smoothed(
     step(counts := np.empty(A.nodes, np.int32), T.arrays)
     indptr = pointers(counts)
     data = np.zeros((indptr[-1], T.height, T.width), T.dtype)
-    P = BlockRows(indptr, np.empty(indptr[-1], indptr.dtype), data, T.columns)
+    P = T.like(indptr, np.empty(indptr[-1], indptr.dtype), data)
     step(counts[:0], P.arrays)
     return P
 
 
-def _fills_in(R: BlockRows, A: BlockRows, P: BlockRows) -> bool:
+def _fills_in(R: BlockRows, system: System, P: BlockRows) -> bool:
     """Whether sampled rows show R·A·P to be far denser than A, as on graphs of small diameter."""
-    room = max(A.nnz, 50_000) / P.width
+    A, room = system.A, max(system.nnz, 50_000) / P.width
     return (
-        blocks_per_row(A, P) * A.shape[0] > 6 * room
-        or blocks_per_row(R, A, P) * R.shape[0] > 1.5 * room
+        summed(A.comm, blocks_per_row(A, P) * A.shape[0]) > 6 * room
+        or summed(A.comm, blocks_per_row(R, A, P) * R.shape[0]) > 1.5 * room
     )

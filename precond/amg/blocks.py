@@ -63,6 +63,7 @@ class BlockRows(Form):
     """A sparse matrix whose rows are grouped by node, and need not be sorted.
 
     `data` has the shape (blocks, height, width); `nodes` and `columns` count blocks.
+    `SpreadRows` overrides what needs messages when the rows are spread over MPI ranks.
     """
 
     def __init__(self, indptr: Array, indices: Array, data: Array, columns: int) -> None:
@@ -92,15 +93,24 @@ class BlockRows(Form):
         indptr = np.arange(len(blocks) + 1, dtype=np.int32)
         return cls(indptr, indptr[:-1], blocks, len(blocks))
 
-    def empty_like(self, counts: Array, width: int, columns: int) -> BlockRows:
+    def like(self, indptr: Array, indices: Array, data: Array) -> BlockRows:
+        """Other blocks among the same rows and columns."""
+        return BlockRows(indptr, indices, data, self.columns)
+
+    def like_sparse(self, A: sp.sparray) -> BlockRows:
+        """The same, from a SciPy matrix with the shape of the `view`."""
+        rows = BlockRows.of(A, self.height, self.width)
+        return self.like(rows.indptr, rows.indices, rows.data)
+
+    def empty_like(self, counts: Array, width: int) -> BlockRows:
         """Room for rows of this height and dtype, with `counts` blocks in each."""
         indptr = pointers(counts)
         data = np.empty((indptr[-1], self.height, width), self.dtype)
-        return BlockRows(indptr, np.empty(indptr[-1], indptr.dtype), data, columns)
+        return self.like(indptr, np.empty(indptr[-1], indptr.dtype), data)
 
     def with_data(self, data: Array) -> BlockRows:
         """Other values on this pattern, which is shared."""
-        return BlockRows(self.indptr, self.indices, data, self.columns)
+        return self.like(self.indptr, self.indices, data)
 
     def astype(self, dtype: DTypeLike) -> BlockRows:
         """The same matrix in another precision."""
@@ -108,9 +118,34 @@ class BlockRows(Form):
 
     def view(self) -> sp.csr_array | sp.bsr_array:
         """A SciPy array on the same memory, for reading only."""
+        shape = self.shape[0], self.columns * self.width
         if self.height == self.width == 1:
-            return sp.csr_array((self.data.ravel(), self.indices, self.indptr), shape=self.shape)
-        return sp.bsr_array((self.data, self.indices, self.indptr), shape=self.shape)
+            return sp.csr_array((self.data.ravel(), self.indices, self.indptr), shape=shape)
+        return sp.bsr_array((self.data, self.indices, self.indptr), shape=shape)
+
+    def extended(self, x: Array, size: int | None = None) -> Array:
+        """A vector with an entry for every column, or with `size` for every node among them."""
+        return x
+
+    def collected(self, x: Array) -> Array:
+        """The reverse: the sums of what all ranks have for this rank's columns."""
+        return x
+
+    def reached_by(self, A: BlockRows) -> BlockRows:
+        """This matrix, with a row for every column of `A`."""
+        return self
+
+    def beside(self, B: BlockRows) -> tuple[BlockRows, BlockRows]:
+        """This matrix and another of its shape, with the same numbers for their columns."""
+        return self, B
+
+    def as_transfer(self, T: BlockRows, modes: Array) -> tuple[BlockRows, Array]:
+        """An interpolation to these rows from new nodes, and their modes, where they will live."""
+        return T, modes
+
+    def whole(self) -> BlockRows:
+        """All of a small square matrix, on each rank that has any of it."""
+        return self
 
     def adjoint(self) -> BlockRows:
         """The conjugate transpose, stored by its own rows."""
@@ -200,10 +235,11 @@ def stored_in(indptr: Array, rows: Array) -> tuple[Array, Array]:
 
 
 def blocks_per_row(*factors: BlockRows) -> float:
-    """The mean length of a row in a product, from a sample."""
+    """The mean length of a row in a product, from a sample and without other ranks' rows."""
     columns = sample(factors[0].nodes)
     count, rows = len(columns), np.arange(len(columns))
     for factor in factors:
+        rows, columns = rows[columns < factor.nodes], columns[columns < factor.nodes]
         stored, lengths = stored_in(factor.indptr, columns)
         entries = np.sort(np.repeat(rows, lengths) * factor.columns + factor.indices[stored])
         rows, columns = np.divmod(entries[np.diff(entries, prepend=-1) > 0], factor.columns)

@@ -63,7 +63,9 @@ class Cycle(Form):
     places, or -1 for none.
     """
 
-    order: Array | None = None  # which the pickles of release 0.1.0 lack
+    # The pickles of release 0.1.0 lack these two.
+    order: Array | None = None
+    _room = 0  # after the entries of a work vector, for those that other MPI ranks send
 
     def __init__(
         self,
@@ -77,21 +79,28 @@ class Cycle(Form):
     ) -> None:
         self.levels, self.sweeps, self.visits = levels, sweeps, visits
         self.unit, self.hermitian, self.order = unit, hermitian, order
-        n = levels[0].size if order is None else int(np.count_nonzero(order >= 0))
+        n, top = levels[0].size, [*levels[0].matrices, levels[0].whole][0]
+        if top and top.comm is not None:
+            n, self.comm = top.shape[1], top.comm
+            matrices = [M for level in levels for M in level.matrices]
+            self._room = max((M.columns * M.width - M.shape[1] for M in matrices), default=0)
+        n = n if order is None else int(np.count_nonzero(order >= 0))
         self.shape, self.dtype = (n, n), dtype
         self._scratch = Scratch()
 
     def _visit(self, depth: int, b: Array, x: Array, from_zero: bool) -> None:
-        _, _, inverse, smoother, P, R = self.levels[depth]
-        if inverse is not None:
-            np.einsum("ij,j->i", inverse, b, out=x, casting="same_kind")  # wakes no BLAS thread
+        level, like = self.levels[depth], self._scratch.like
+        smoother, P, R = level.smoother, level.P, level.R
+        if level.inverse is not None:
+            level.invert(b, x)
         if smoother is None:
             return
         directions = [sweep % 2 == 1 for sweep in range(self.sweeps[depth])]
-        r = self._scratch.like(b, len(b), ("r", depth))
+        r = like(b, len(b) + self._room, ("r", depth))
         smoother.relax_for_residual(b, x, r, directions, from_zero)
         if P and R:
-            coarse_b, coarse_x = (self._scratch.like(b, P.shape[1], (key, depth)) for key in "bx")
+            coarse_b = like(b, P.shape[1], ("b", depth))
+            coarse_x = like(b, P.shape[1] + self._room, ("x", depth))
             R._apply(r, coarse_b)
             for visit in range(self.visits[depth + 1] // self.visits[depth]):
                 self._visit(depth + 1, coarse_b, coarse_x, visit == 0)
@@ -103,13 +112,17 @@ class Cycle(Form):
         self._apply_dot(x, out)
 
     def _apply_dot(self, x: Array, out: Array) -> complex:
-        if self.order is None:
-            self._visit(0, x, out, True)
-        else:
-            b, y = (self._scratch.like(x, len(self.order), (key, -1)) for key in "bx")
+        like = self._scratch.like
+        if self.order is not None:
+            b = like(x, len(self.order), ("b", -1))
             _gather(len(b), self.order, x, b)
-            self._visit(0, b, y, True)
+            self._visit(0, b, y := like(x, len(b) + self._room, ("x", -1)), True)
             _gather(len(out), self._places, y, out)
+        elif self._room:
+            self._visit(0, x, y := like(x, len(x) + self._room, ("x", -1)), True)
+            out[:] = y[: len(x)]
+        else:
+            self._visit(0, x, out, True)
         return _scale_and_dot(len(x), 1 / self.unit, x, out)
 
     @functools.cached_property

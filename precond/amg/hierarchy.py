@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from operators.runtime.threads import serial_blas
+from operators.types import Array
 from precond.amg.blocks import BlockRows
 from precond.amg.smoother import Smoother
 from precond.amg.system import System
@@ -31,7 +32,10 @@ class Coarsening:
 
 
 class Level(NamedTuple):
-    """What a cycle needs of one level. The coarsest has an inverse, or else a smoother alone."""
+    """What a cycle needs of one level. The coarsest has an inverse, or else a smoother alone.
+
+    `size` and `nnz` count over all MPI ranks, and `whole` brings their entries to the inverse.
+    """
 
     size: int
     nnz: int
@@ -39,6 +43,25 @@ class Level(NamedTuple):
     smoother: Smoother | None = None
     P: BlockRows | None = None
     R: BlockRows | None = None
+    whole: BlockRows | None = None
+
+    def invert(self, b: Array, x: Array) -> None:
+        """x = inverse·b."""
+        assert self.inverse is not None
+        rows, x = self.inverse[: len(b)], x[: len(b)]
+        b = self.whole.extended(b) if self.whole else b
+        np.einsum("ij,j->i", rows, b, out=x, casting="same_kind")  # wakes no BLAS thread
+
+    @property
+    def has_rows(self) -> bool:
+        """Whether this MPI rank has any part in it."""
+        return any(M.nodes for M in [*self.matrices, self.whole][:1] if M)
+
+    @property
+    def matrices(self) -> list[BlockRows]:
+        """Those that a cycle multiplies by."""
+        halves = self.smoother._halves if self.smoother else []
+        return [M for M in (*halves, self.P, self.R) if M]
 
     @property
     def nbytes(self) -> int:
@@ -62,6 +85,7 @@ class Level(NamedTuple):
             self.smoother.adjoint() if self.smoother else None,
             self.R.adjoint() if self.R else None,
             self.P.adjoint() if self.P else None,
+            self.whole,
         )
 
 
@@ -73,21 +97,23 @@ def build_levels(
     `smoother` is that of `system`, if it has been made already.
     """
     levels: list[Level] = []
-    while (size := system.A.shape[0]) > coarse_size:
+    while (size := system.size) > coarse_size:
         smoother = smoother or Smoother(system)
         step = coarsening.step(system, smoother, len(levels))
         if step is None and levels and size <= _LARGEST_DENSE:
             break
-        level = Level(size, system.A.nnz, smoother=smoother)
+        level = Level(size, system.nnz, smoother=smoother)
         if step is None:
             return [*levels, level]
-        smoother = Smoother(step.coarse) if step.coarse.A.shape[0] > coarse_size else None
+        smoother = Smoother(step.coarse) if step.coarse.size > coarse_size else None
         if smoother and smoother.diverges:
             # As where a grid is too coarse for a wave: such a level would do more harm than good.
-            if step.coarse.A.shape[0] > _LARGEST_DENSE:
+            if step.coarse.size > _LARGEST_DENSE:
                 return [*levels, level]
             coarse_size = _LARGEST_DENSE
         levels.append(level._replace(P=step.P, R=step.R))
         system = step.coarse
+    whole = system.A.whole()
     with serial_blas:
-        return [*levels, Level(size, system.A.nnz, inverse=system.dense_inverse())]
+        last = Level(size, system.nnz, inverse=system.dense_inverse(whole))
+    return [*levels, last if whole.comm is None else last._replace(whole=whole)]

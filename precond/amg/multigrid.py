@@ -6,28 +6,21 @@ import numpy as np
 
 from operators.core.checks import as_count, as_tolerance, require_choice
 from operators.core.form import Form
-from operators.forms.convert import as_csr
-from operators.forms.csr import CSR
-from operators.forms.symmetry import is_hermitian
 from operators.runtime.memory import require_memory
+from operators.runtime.ranks import Together, collective, comm_of, summed
 from operators.types import Array, MatrixLike, VectorLike
 from precond.amg import imported
 from precond.amg.aggregated import Aggregated, Choices, Hints
-from precond.amg.blocks import BlockRows, natural_block_size
+from precond.amg.blocks import BlockRows
 from precond.amg.cycle import Cycle, count_visits, default_sweeps
+from precond.amg.finest import Finest
 from precond.amg.hierarchy import Level, build_levels
 from precond.amg.modes import as_modes, modes_for
-from precond.amg.structure.nodes import (
-    consecutive,
-    find_nodes,
-    neighbours_together,
-    regrouped,
-    splits_a_field,
-)
+from precond.amg.spread.finest import SpreadPattern
+from precond.amg.structure.nodes import consecutive
 from precond.amg.structure.rigid import as_coordinates
-from precond.amg.structure.survey import Survey, survey
 from precond.amg.system import System
-from precond.entries import Pattern, unit_of
+from precond.entries import Pattern
 from precond.preconditioner import Preconditioner, counted
 
 _METHODS = {
@@ -36,7 +29,6 @@ _METHODS = {
     "root_node": "root-node aggregation",
     "air": "approximate ideal restriction",
 }
-_LONG = 20  # entries in a mean row
 _LARGEST_BLOCK = 6  # that is looked for in the pattern: shells have six unknowns at a node
 
 
@@ -54,7 +46,7 @@ class _Reusable(NamedTuple):
     `nodes` is the table of nodes, unless their unknowns are consecutive.
     """
 
-    pattern: Pattern | None
+    pattern: Pattern | SpreadPattern | None
     block_size: int
     parts: list
     linear: BlockRows | None = None
@@ -78,6 +70,7 @@ class Multigrid(Preconditioner):
     """What `amg` returns."""
 
     _coordinates: Array | None = None  # which the pickles of release 0.1.0 lack
+    _shares: list[list[int]] | None = None  # on MPI ranks: the bytes and the ranks of each level
 
     def __init__(
         self,
@@ -99,25 +92,29 @@ class Multigrid(Preconditioner):
         else:
             matrix = A
         self._block_size = block_size or imported.block_size_of(matrix)
-        rows = as_csr(matrix)
-        self._modes = None if near_null_space is None else as_modes(near_null_space, rows.shape[0])
+        rows = Finest(matrix).A
+        n, comm = rows.shape[0], rows.comm
+        self._modes = None if near_null_space is None else as_modes(near_null_space, n, comm)
         if coordinates is not None:
-            self._coordinates = as_coordinates(coordinates, rows.shape[0])
+            with Together(comm) as ranks:
+                self._coordinates = points = as_coordinates(coordinates, n)
+                ranks.require_same(**{"the number of columns of coordinates": points.shape[1]})
         super().__init__(rows)
 
     def _build(self, operator: Form) -> Form:
-        A, plan = as_csr(operator), self._plan
+        finest, plan = Finest(operator), self._plan
+        A = finest.A
         if A.shape[0] >= 2**31:
             raise ValueError(f"amg takes fewer than 2³¹ unknowns, got {A.shape[0]:,}")
-        if plan and plan.pattern and not plan.pattern.matches(A):
+        if plan and plan.pattern and not finest.has(plan.pattern):
             plan = None
         if plan:
             nested, nodes = False, plan.nodes
             nodes = consecutive(A.shape[0], plan.block_size) if nodes is None else nodes
         else:
-            nested, nodes = self._find_nodes(A)
+            nested, nodes = self._find_nodes(finest)
         renumbered = not np.array_equal(nodes.ravel(), np.arange(A.shape[0]))
-        system, unit = _normalized(A, nodes, renumbered)
+        system, unit = finest.normalized(nodes, renumbered)
         if self._method != "smoothed_aggregation":
             parts = plan.parts if plan else self._coarsen_with_pyamg(system)
             levels, choices = self._levels_from(parts, system), Choices(parts, None, None)
@@ -135,33 +132,28 @@ class Multigrid(Preconditioner):
         if self._sweeps:
             sweeps = [self._sweeps] * len(levels)
         visits = count_visits(levels, self._cycle)
-        pattern = plan.pattern if plan else Pattern(A)
+        pattern = plan.pattern if plan else finest.pattern()
+        zeros = np.count_nonzero(system.diagonal[nodes.ravel() >= 0] == 0)
+        self._zero_pivots = summed(A.comm, int(zeros))
+        if A.comm is not None:
+            shares = np.array([(level.nbytes, level.has_rows) for level in levels], np.int64)
+            self._shares = summed(A.comm, shares).tolist()
         self._plan = _Reusable(pattern, nodes.shape[1], *choices, nodes if renumbered else None)
-        self._zero_pivots = int(np.count_nonzero(system.diagonal[nodes.ravel() >= 0] == 0))
         order = nodes.ravel() if renumbered else None
         return Cycle(levels, sweeps, visits, unit, A.dtype, system.hermitian, order)
 
-    def _find_nodes(self, A: CSR) -> tuple[bool, Array]:
+    def _find_nodes(self, finest: Finest) -> tuple[bool, Array]:
         """Whether the basis may have a high order, and the table of nodes."""
-        n, size, rows = A.shape[0], self._block_size, A._view()
+        n, size = finest.A.shape[0], self._block_size
         if self._method in ("classical", "air"):
             return False, consecutive(n, 1)
         if size and n % size:
             raise ValueError(f"block_size={size} does not divide the {n} rows of A")
         largest = _LARGEST_BLOCK if self._modes is None else self._modes.shape[1]
         largest = min(largest, _LARGEST_BLOCK)
-        if self._method != "smoothed_aggregation" or n <= self._coarse_size:
-            return False, consecutive(n, size or natural_block_size(A, largest))
-        found = survey(rows, 1 if size else largest)
-        if size or found.size == 1:
-            found = Survey(size or natural_block_size(A, largest), 1, found.nested)
-        points = self._coordinates
-        nodes = find_nodes(rows, found, points if points is not None and len(points) == n else None)
-        if not found.stride and splits_a_field(rows, nodes):
-            nodes = consecutive(n, 1)
-        if found.nested or nodes.shape[1] > 1:
-            nodes = neighbours_together(rows, nodes)
-        return found.nested, nodes
+        if self._method != "smoothed_aggregation" or summed(finest.A.comm, n) <= self._coarse_size:
+            return False, consecutive(n, size or finest.block_size(largest))
+        return finest.nodes(size, largest, self._coordinates)
 
     def _coarsen_with_pyamg(self, system: System) -> list[imported.Transfer]:
         if system.A.shape[0] <= self._coarse_size:
@@ -180,7 +172,11 @@ class Multigrid(Preconditioner):
     @property
     def levels(self) -> list[LevelSize]:
         """The size of each level, from the finest to the coarsest."""
-        return [LevelSize(level.size, level.nnz, level.nbytes) for level in self._inner.levels]
+        levels = self._inner.levels
+        shares = self._shares or [[level.nbytes] for level in levels]
+        return [
+            LevelSize(*level[:2], share[0]) for level, share in zip(levels, shares, strict=True)
+        ]
 
     @property
     def complexity(self) -> float:
@@ -204,34 +200,19 @@ class Multigrid(Preconditioner):
     def __str__(self) -> str:
         cycle = self._inner
         lines = [repr(self), "level    unknowns       entries  per row        MB  visits  solver"]
-        for depth, level in enumerate(cycle.levels):
-            solver = counted(cycle.sweeps[depth], "sweep") if level.smoother else "dense inverse"
+        for depth, level in enumerate(self.levels):
+            smoothed = cycle.levels[depth].smoother
+            solver = counted(cycle.sweeps[depth], "sweep") if smoothed else "dense inverse"
+            solver += f" on {counted(self._shares[depth][1], 'rank')}" if self._shares else ""
             lines.append(
-                f"{depth:5} {level.size:11,} {level.nnz:13,} {level.nnz / (level.size or 1):8.1f} "
+                f"{depth:5} {level.unknowns:11,} {level.nnz:13,} "
+                f"{level.nnz / (level.unknowns or 1):8.1f} "
                 f"{level.nbytes / 1e6:9.2f} {cycle.visits[depth]:7}  {solver}"
             )
         return "\n".join(lines)
 
 
-def _normalized(A: CSR, nodes: Array, renumbered: bool) -> tuple[System, float]:
-    """The finest level in double precision, and the signed power of two it was divided by."""
-    parts = A.data.view(A.data.real.dtype)
-    unit = unit_of(np.array([parts.min(initial=0), parts.max(initial=0)]))
-    if renumbered or nodes.shape[1] > 1:
-        rows = regrouped(A._view(), nodes, unit)
-    else:
-        rows = BlockRows.of(A._view())
-        rows = rows.with_data(np.divide(rows.data, unit, dtype=np.promote_types(A.dtype, float)))
-    noise = 64 * np.finfo(float).eps + 2 * float(np.finfo(A.dtype).eps)
-    system = System(rows, False, noise, None)
-    # Comparing entries is quick only where rows are short.
-    system.hermitian = system.looks_hermitian() if A.nnz > _LONG * A.shape[0] else is_hermitian(A)
-    if 2 * np.count_nonzero(system.diagonal.real < 0) <= nodes.size:
-        return system, unit
-    np.negative(rows.data, out=rows.data)
-    return System(rows, system.hermitian, noise, None), -unit
-
-
+@collective
 def amg(
     A: MatrixLike | imported.PyAMGHierarchy,
     *,
@@ -255,6 +236,9 @@ def amg(
 
     ``print(M)`` shows the levels. ``M.update(A)`` keeps the aggregates, or the transfers that
     came from PyAMG, while the pattern stays the same.
+
+    For a `DistributedCSR`, the method is smoothed aggregation, and arrays hold this rank's rows.
+    Aggregates stay within a rank, so each should own a compact part of the mesh, in whole nodes.
 
     Parameters
     ----------
@@ -315,6 +299,11 @@ def amg(
     if coordinates is not None and (imported.is_hierarchy(A) or method != "smoothed_aggregation"):
         raise ValueError(
             "only smoothed aggregation uses coordinates; pass the matrix, and no method"
+        )
+    if method != "smoothed_aggregation" and comm_of(A) is not None:
+        raise ValueError(
+            f'method="{method}" is coarsened by PyAMG in one process, but A is distributed over '
+            "MPI ranks; use the default method"
         )
     for_nodes = near_null_space is not None or block_size is not None
     if imported.is_hierarchy(A):

@@ -7,6 +7,7 @@ import copy
 import numpy as np
 
 from operators.kernels import vectors
+from operators.runtime.ranks import on_all_ranks, on_any_rank, summed
 from operators.types import Array, DTypeLike
 from precond.amg import smoother_kernels
 from precond.amg.blocks import BlockRows, stored_in
@@ -40,7 +41,8 @@ class Smoother:
     A sweep is ``x = (D + L)⁻¹ (b - N₊ x)``. From a zero start it reads L alone, and its residual
     N₊ alone, so that smoothing and the residual together take one pass over the matrix. D is
     enlarged where couplings between chunks could spoil convergence, as in the ℓ₁ smoothers of
-    Baker, Falgout, Kolev and Yang (2011). The chunks depend on the matrix alone.
+    Baker, Falgout, Kolev and Yang (2011). The chunks depend on the matrix alone, and end with
+    the rows of an MPI rank.
     """
 
     def __init__(self, system: System) -> None:
@@ -52,7 +54,7 @@ class Smoother:
         # Convergence for a definite matrix needs 2·D - diag(A) to outweigh the outer entries.
         spare = system.sizes
         if A.height > 1:
-            beside = np.einsum("irc,ic->ir", abs(system.blocks), weights.reshape(A.nodes, -1))
+            beside = np.einsum("irc,ic->ir", abs(system.blocks), weights.reshape(-1, A.height))
             spare = np.maximum(2 * system.sizes - beside.ravel() / weights, 0)
         growth = np.maximum(0.75 * sums[OUTER] - 0.5 * spare, 0)
         self._factor(system, counts, growth)
@@ -60,12 +62,14 @@ class Smoother:
         # Substitution cannot grow without bound if each pivot outweighs its triangle.
         needed = np.maximum(sums[LOWER], sums[UPPER]) + sums[OUTER] - spare
         self.diverges = False
-        if (needed > growth + 0.01 * system.sizes).any() and self._amplifies(system, 4):
+        doubtful = on_any_rank(A.comm, (needed > growth + 0.01 * system.sizes).any())
+        if doubtful and self._amplifies(system, 4):
             self._factor(system, counts, np.maximum(growth, needed))
             self.diverges = self._amplifies(system, 1)
 
     def _survey(self, A: BlockRows, weights: Array) -> tuple[Array, Array]:
         counts, sums = np.empty((3, A.nodes), np.int32), np.empty((3, A.shape[0]))
+        weights = A.extended(weights)
         smoother_kernels.survey.chunked(A.nodes, self._grain, A.arrays, weights, counts, sums)
         return counts, sums
 
@@ -77,7 +81,7 @@ class Smoother:
         self._halves = [self._half(A, side, counts, shift) for side in (LOWER, UPPER)]
 
     def _half(self, A: BlockRows, side: int, counts: Array, shift: Array) -> BlockRows:
-        half = A.empty_like(counts[side] + self._lagged, A.width, A.columns)
+        half = A.empty_like(counts[side] + self._lagged, A.width)
         smoother_kernels.split.chunked(
             A.nodes, self._grain, A.arrays, shift, self._lagged, side == UPPER, half.arrays
         )
@@ -86,12 +90,12 @@ class Smoother:
     def _amplifies(self, system: System, limit: float) -> bool:
         """Whether a pair of sweeps multiplies a squared error by more than `limit`."""
         n = len(system.roots)
-        error = np.random.default_rng(0).random(n)
+        error = system.random().random(n)
         with np.errstate(all="ignore"):
             after = self.smoothed(error / system.roots) * system.roots
-        return not vectors.scaled_square(n, 1.0, after) <= limit * vectors.scaled_square(
-            n, 1.0, error
-        )
+        squares = np.array([vectors.scaled_square(n, 1.0, x) for x in (error, after)])
+        first, last = summed(system.A.comm, squares)
+        return not last <= limit * first
 
     def adjoint(self) -> Smoother:
         """The smoother for Aᴴ whose forward sweep is the adjoint of this one's backward sweep."""
@@ -120,7 +124,8 @@ class Smoother:
     def single_dtype(self) -> DTypeLike | None:
         """The dtype of single precision, or None if a pivot is too large or small for that."""
         sizes = abs(np.einsum("ijj->ij", self._inverses))
-        if not (sizes.min() > 2.0**-90 and sizes.max() < 2.0**90):
+        in_range = sizes.min(initial=1) > 2.0**-90 and sizes.max(initial=1) < 2.0**90
+        if not on_all_ranks(self._halves[0].comm, in_range):
             return None
         return np.complex64 if self._inverses.dtype.kind == "c" else np.float32
 

@@ -6,6 +6,7 @@ import functools
 
 import numpy as np
 
+from operators.runtime.ranks import on_all_ranks, rank_in, summed
 from operators.types import Array
 from precond.amg import smoother_kernels
 from precond.amg.blocks import BlockRows
@@ -21,6 +22,7 @@ class System:
 
     def __init__(self, A: BlockRows, hermitian: bool, noise: float, mass: Array | None) -> None:
         self.A, self.hermitian, self.noise = A, hermitian, noise
+        self.size, self.nnz = summed(A.comm, np.array([A.shape[0], A.nnz])).tolist()  # on all ranks
         self.blocks = A.diagonal_blocks()
         self.diagonal = np.einsum("ijj->ij", self.blocks).ravel()
         self.sizes = abs(self.diagonal)
@@ -36,11 +38,20 @@ class System:
 
     def looks_hermitian(self) -> bool:
         """Whether xᴴ·A·y = (A·x)ᴴ·y to rounding for random vectors, which costs two products."""
-        x, y = (np.random.default_rng(0).random((2, len(self.roots))) - 0.5) / self.roots
+        x, y = (self.random().random((2, len(self.roots))) - 0.5) / self.roots
         Ax, Ay = (self.A @ v.astype(self.A.dtype, copy=False) for v in (x, y))
         terms = x * Ay
-        size = np.sqrt((abs(terms) ** 2).sum())
-        return bool(abs((terms - Ax.conj() * y).sum()) <= 10 * self.noise * size)
+        sums = np.array([(abs(terms) ** 2).sum(), (terms - Ax.conj() * y).sum()])
+        square, gap = abs(summed(self.A.comm, sums))
+        return bool(gap <= 10 * self.noise * np.sqrt(square))
+
+    def may_be_definite(self) -> bool:
+        """Whether it is Hermitian, with no negative entry on the diagonal."""
+        return self.hermitian and on_all_ranks(self.A.comm, self.diagonal.real.min(initial=0) >= 0)
+
+    def random(self) -> np.random.Generator:
+        """A generator whose numbers are the same each time, but differ between ranks."""
+        return np.random.default_rng(rank_in(self.A.comm))
 
     def adjoint(self) -> System:
         """The same level for Aᴴ."""
@@ -59,13 +70,13 @@ class System:
 
     def coarsened(self, A: BlockRows, P: BlockRows) -> System:
         """The next level, whose matrix is `A` and whose unknowns P interpolates."""
-        mass = P.with_data(abs(P.data) ** 2).view().T @ self.mass
+        mass = P.collected(P.with_data(abs(P.data) ** 2).view().T @ self.mass)
         return System(A, self.hermitian, self.noise, mass)
 
-    def dense_inverse(self) -> Array:
-        """The inverse, but for null vectors, which are left at their size and not magnified."""
-        scale = 1 / np.sqrt(self.mass)
-        A = scale[:, None] * self.A.view().toarray() * scale
+    def dense_inverse(self, whole: BlockRows) -> Array:
+        """The inverse of ``A.whole()``, but null vectors keep their size, and are not magnified."""
+        scale = 1 / np.sqrt(whole.extended(self.mass))
+        A = scale[:, None] * whole.view().toarray() * scale
         if self.hermitian:
             values, V = np.linalg.eigh(A)
             # A semidefinite matrix that was rounded must not make the cycle indefinite.

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from precond.amg.blocks import BlockRows
+from operators.runtime.ranks import on_all_ranks
 from precond.amg.system import System
 
 
@@ -17,15 +17,21 @@ def upwinded(system: System, modes: np.ndarray, finest: bool = False) -> System:
     A, positive = system.A, system.diagonal.real > 0
     if system.hermitian or A.height > 1 or modes.shape[1] > 1:
         return system
-    if np.count_nonzero(A.data.real > 0) == np.count_nonzero(positive):
+    if on_all_ranks(A.comm, np.count_nonzero(A.data.real > 0) == np.count_nonzero(positive)):
         return system
-    entries = A.view().real.sorted_indices()
-    entries.data *= np.repeat(positive, np.diff(entries.indptr)) & positive[entries.indices]
-    mirror = entries.T.tocsr()
-    downwind = entries.minimum(-mirror if finest else (entries - mirror) / 2).maximum(0)
-    if not downwind.nnz:
+    A, adjoint = A.beside(A.adjoint())
+    entries, mirror = (M.view().real.sorted_indices() for M in (A, adjoint))
+    columns = A.extended(positive)
+    for M in (entries, mirror):
+        M.data *= np.repeat(positive, np.diff(M.indptr)) & columns[M.indices]
+
+    def downwind(one: sp.csr_array, other: sp.csr_array) -> sp.csr_array:
+        return one.minimum(-other if finest else (one - other) / 2).maximum(0)
+
+    forward = downwind(entries, mirror)
+    if on_all_ranks(A.comm, not forward.nnz):
         return system
-    diffusion, mode = downwind + downwind.T, modes.ravel()
-    sums = np.divide(diffusion @ mode, mode, out=np.zeros_like(mode), where=mode != 0)
-    stable = BlockRows.of(A.view() + (sp.diags_array(sums) - diffusion))
+    diffusion, mode = forward + downwind(mirror, entries), modes.ravel()
+    sums = np.divide(diffusion @ A.extended(mode), mode, out=np.zeros_like(mode), where=mode != 0)
+    stable = A.like_sparse(A.view() + (sp.diags_array(sums, shape=entries.shape) - diffusion))
     return System(stable, False, system.noise, system.mass)

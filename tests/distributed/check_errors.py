@@ -188,7 +188,7 @@ def test_a_warning_that_a_filter_makes_an_error(A):
 WHOLE_ONLY = [
     *(decomp.cholesky, decomp.ldl, decomp.lu, decomp.qr, decomp.eig, decomp.eigh, decomp.svd),
     *(decomp.analyze, reorder.rcm, reorder.amd, reorder.matching, reorder.color),
-    *(precond.amg, precond.ic, precond.ilu, precond.ilut, precond.ssor, precond.spai),
+    *(precond.ic, precond.ilu, precond.ilut, precond.ssor, precond.spai),
     *(operators.CSR, operators.Full, operators.Band, operators.Orthogonal, compat.splu),
     lambda A: A.toarray(),
     lambda A: (2 * A).tocsr(),

@@ -172,9 +172,12 @@ def neighbours_together(A: sp.csr_array, nodes: Array) -> Array:
     return nodes[csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True)]
 
 
-def regrouped(A: sp.csr_array, nodes: Array, unit: float) -> BlockRows:
-    """``A / unit`` in blocks and in double precision. A removed component is coupled to nothing."""
-    count, size = nodes.shape
+def regrouped(A: sp.csr_array, nodes: Array, unit: float, count: int) -> BlockRows:
+    """``A / unit`` in blocks and in double precision. A removed component is coupled to nothing.
+
+    The first `count` nodes have rows, and any others only columns.
+    """
+    size = nodes.shape[1]
     places, grain = np.divmod(places_in(nodes), np.int32(size)), count // CHUNKS + 256
     counts = np.empty(count, np.int32)
     kernels.count_blocks.chunked(count, grain, (A.indptr, A.indices), nodes, places[0], counts)
@@ -190,4 +193,4 @@ def regrouped(A: sp.csr_array, nodes: Array, unit: float) -> BlockRows:
         unit,
         (indptr, indices, data.ravel()),
     )
-    return BlockRows(indptr, indices, data, count)
+    return BlockRows(indptr, indices, data, len(nodes))

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from operators.core.checks import as_dense_matrix
+from operators.runtime.ranks import largest, summed
 from operators.types import Array, MatrixLike
 from precond.amg.blocks import BlockRows
 from precond.amg.structure.survey import drawn
@@ -29,7 +30,7 @@ def points_of(coordinates: Array, nodes: Array, vertices: Array) -> Array | None
     Both tables hold the user's numbers. A row for each node, or for each of the vertices, is
     matched to them in the order of their first unknowns.
     """
-    n = int(nodes.max()) + 1
+    n = int(nodes.max(initial=-1)) + 1
     if len(coordinates) == n:
         return coordinates[vertices]
     for table in (nodes, vertices):
@@ -55,7 +56,7 @@ def _rotations(points: Array, axes: tuple[int, ...]) -> Array:
         modes[:, a, k], modes[:, b, k] = -points[:, a, axes[b]], points[:, b, axes[a]]
         if size == len(axes) + len(planes):
             modes[:, len(axes) + k, k] = 1
-    return modes.reshape(count * size, -1)
+    return modes.reshape(count * size, len(planes))
 
 
 def rigid_modes(A: BlockRows, points: Array, present: Array) -> Array | None:
@@ -65,9 +66,10 @@ def rigid_modes(A: BlockRows, points: Array, present: Array) -> Array | None:
     and shells have one for each rotation after those. The matrix tells which axis is which.
     """
     size, mask = A.height, present.reshape(-1, 1)
-    points = points - points[present].mean(axis=0)
+    points = points - summed(A.comm, points[present].sum(axis=0)) / summed(A.comm, present.sum())
     if size == 2 and points.shape[2] == 3:  # a plane mesh, stored with three coordinates
-        points = np.delete(points, np.ptp(points[present], axis=0).argmin(), axis=2)
+        extent = largest(A.comm, abs(points[present]).max(axis=0, initial=0))
+        points = np.delete(points, extent.argmin(), axis=2)
     if size == 6 and points.shape[2] == 2:  # a flat shell
         points = np.pad(points, [(0, 0), (0, 0), (0, 1)])
     dimension = points.shape[2]
@@ -77,7 +79,7 @@ def rigid_modes(A: BlockRows, points: Array, present: Array) -> Array | None:
     if size == dimension:
         axes = _axes(A, points, mask)
     turns = _rotations(points, axes) * mask
-    turns /= np.maximum(abs(turns).max(axis=0), np.finfo(float).tiny)
+    turns /= largest(A.comm, abs(turns).max(axis=0, initial=np.finfo(float).tiny))
     return np.hstack([np.tile(np.eye(size)[:, :dimension], (A.nodes, 1)) * mask, turns])
 
 
@@ -89,15 +91,15 @@ def _axes(A: BlockRows, points: Array, mask: Array) -> tuple[int, ...]:
     """
     size = A.height
     sample = drawn(A.nodes, 200)
-    rows = A.rows(sample)
+    rows, points = A.rows(sample), A.extended(points, 1)
     owners = np.repeat(sample, np.diff(rows.indptr))
     arms = (
         points[rows.indices] - points[owners, mask.reshape(-1, size)[owners].argmax(axis=1), None]
     )
 
     def force(axes: tuple[int, ...]) -> float:
-        turns = _rotations(arms, axes).reshape(len(arms), size, -1)
+        turns = _rotations(arms, axes).reshape(len(arms), size, size * (size - 1) // 2)
         forces = np.add.reduceat(np.einsum("irc,ick->irk", rows.data, turns), rows.indptr[:-1])
-        return float(np.sqrt(abs(forces)).sum())
+        return summed(A.comm, float(np.sqrt(abs(forces)).sum()))
 
     return min(itertools.permutations(range(size)), key=force)

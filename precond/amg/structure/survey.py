@@ -27,7 +27,7 @@ class Survey(NamedTuple):
 
 def drawn(n: int, count: int = _DRAWN) -> Array:
     """Some of ``range(n)``, the same each time."""
-    return np.unique(np.random.default_rng(0).integers(n, size=count))
+    return np.unique(np.random.default_rng(0).integers(n or 1, size=count if n else 0))
 
 
 def misfit(rows: sp.csr_array, vector: Array) -> float:

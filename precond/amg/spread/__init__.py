@@ -1,0 +1,1 @@
+"""What multigrid needs besides its own code when the rows are spread over MPI ranks."""
