@@ -120,8 +120,9 @@ def test_levels_shrink_onto_one_rank_and_all_print_the_same():
     assert M.levels[0][:2] == (3600, GRID.nnz)
     assert len(set(group_of(COMM).allgather(str(M).split("\n", 1)[1]))) == 1
     assert str(M).endswith("dense inverse on 1 rank")
+    x = M @ mine(np.ones(3600))  # the first cycle plans the messages
     before = group_of(COMM).traffic.copy()
-    M._apply(mine(np.ones(3600)), mine(np.empty(3600)))
+    M._apply(x, np.empty_like(x))
     assert set(group_of(COMM).traffic - before) <= {"messages", "bytes"}
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 
 import numpy as np
 
@@ -59,6 +60,14 @@ class Layout:
             foreign = np.flatnonzero(places >= self.own)
             places[foreign] = wider.places(self.ghosts)[places[foreign] - self.own]
 
+    def trimmed(self, places: Array) -> Layout:
+        """A layout with only the ghosts among these local numbers, which change in place."""
+        foreign = np.flatnonzero(places >= self.own) if len(self.ghosts) else places[:0]
+        theirs, used = places[foreign] - self.own, np.zeros(len(self.ghosts), bool)
+        used[theirs] = True
+        places[foreign] = self.own - 1 + np.cumsum(used)[theirs]
+        return Layout(self.comm, self.starts, self.ghosts[used])
+
     def fill(self, x: Array, size: int = 1) -> None:
         """Fetch the ghosts' part of a vector with `size` entries for each node."""
         nodes = x[: self.count * size].reshape(self.count, size, *x.shape[1:])
@@ -73,7 +82,7 @@ class Layout:
 
     def collected(self, x: Array, size: int = 1) -> Array:
         """This rank's part of the sum of such vectors, where each rank adds to its ghosts too."""
-        nodes = np.array(x.reshape(self.count, size, *x.shape[1:]), order="C")
+        nodes = np.array(x.reshape(self.count, size * math.prod(x.shape[1:])), order="C")
         self.halo.finish_return(self.halo.start_return(nodes[self.own :]), nodes)
         return nodes[: self.own].reshape(self.own * size, *x.shape[1:])
 
@@ -87,5 +96,5 @@ class Layout:
         if total * size >= _FEWEST * np.count_nonzero(np.diff(starts)):
             return Layout(self.comm, starts)
         run = starts * max(1, total * size // (2 * _FEWEST)) // total
-        leaders = np.flatnonzero(np.diff(run, prepend=-1))
-        return Layout(self.comm, starts[leaders[np.searchsorted(leaders, np.arange(len(starts)))]])
+        firsts = starts[np.diff(run, prepend=-1) > 0]
+        return Layout(self.comm, firsts[np.searchsorted(firsts, starts)])

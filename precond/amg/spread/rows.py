@@ -84,7 +84,7 @@ class SpreadRows(BlockRows):
         assert isinstance(B, SpreadRows)
         B = B.reached_by(self)
         C = super().times(B) if self.nodes else self.empty_like(self.indptr[:0], B.width)
-        return SpreadRows(C.indptr, C.indices, C.data, self.row_starts, B.layout)
+        return SpreadRows(C.indptr, C.indices, C.data, self.row_starts, B.layout.trimmed(C.indices))
 
     def adjoint(self) -> SpreadRows:
         """Each block in a ghost's column goes to its owner first, as part of an extra row."""
