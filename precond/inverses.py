@@ -18,6 +18,7 @@ from operators.forms.convert import as_csr, as_operator
 from operators.forms.csr import CSR
 from operators.forms.diagonal import Diagonal
 from operators.forms.symmetry import is_hermitian
+from operators.runtime.ranks import on_all_ranks
 from operators.types import MatrixLike
 from precond.amg.multigrid import Multigrid, amg
 from precond.entries import Pattern, phases, rescaled, sorted_rows
@@ -49,9 +50,9 @@ def inverse_from(
     return Complete(A)
 
 
-def multigrid_for(A: CSR, old: Form | None) -> Form:
+def multigrid_for(A: Form, old: Form | None) -> Form:
     """`amg` for A, with the aggregates of an `old` one if they fit; that is left as it is."""
-    if isinstance(old, Multigrid) and old.shape == A.shape:
+    if isinstance(old, Multigrid) and on_all_ranks(A.comm, old.shape == A.shape):
         return copy.copy(old).update(A)
     return amg(A)
 

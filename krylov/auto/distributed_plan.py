@@ -14,9 +14,10 @@ from krylov.auto.traits import Traits
 from operators.core.form import Form
 from operators.distributed.assembly import as_distributed_csr
 from operators.distributed.local import OnEachRank
-from operators.runtime.ranks import on_all_ranks
+from operators.runtime.ranks import on_all_ranks, summed
+from precond.blocks.fields import fixed_unknowns, second_block
 
-_SCHWARZ_SETUP, _SCHWARZ_SOLVE = 500, 200  # about what they cost, in steps with Jacobi
+_MULTIGRID_SETUP, _MULTIGRID_SOLVE = 80, 80  # about what they cost, in steps with Jacobi
 _SMALL_SUBDOMAIN = 5000  # rows that are factored as quickly as they are coarsened
 _RESTART = {"restart": 60}
 
@@ -24,7 +25,7 @@ _RESTART = {"restart": 60}
 def distributed_routes(traits: Traits, request: Request) -> Iterator[Route]:
     """For a square matrix with entries. Each route is asked for once the one before has failed."""
     A, sign = traits.A, traits.diagonal_sign
-    budget = _SCHWARZ_SOLVE + _SCHWARZ_SETUP / request.solves
+    budget = _MULTIGRID_SOLVE + _MULTIGRID_SETUP / request.solves
     plain = partial(Route, budget=budget, cheap_setup=True)
 
     def definite() -> bool:
@@ -55,10 +56,16 @@ def distributed_routes(traits: Traits, request: Request) -> Iterator[Route]:
         yield plain("bicgstab + jacobi", why, "bicgstab", precond.jacobi)
 
     why = "a stronger preconditioner is needed"
-    elliptic = definite() if traits.hermitian else sign != 0
+    if elliptic := definite() if traits.hermitian else sign != 0:
+        method, options = ("cg", {}) if definite() else ("gmres", _RESTART)
+        build = partial(precond.amg, near_null_space=request.near_null_space)
+        reason = f"{why}, and the diagonal has one sign"
+        yield Route(f"{method} + amg", reason, method, build, budget=300, options=options)
+    elif _has_constraints(A):
+        route = partial(Route, "gmres + saddle_point", f"{why}, and some rows are constraints")
+        yield route("gmres", precond.saddle_point, budget=400, options={"restart": 100})
+    elliptic = elliptic and (definite() or not traits.hermitian)  # a failure may have shown more
     if not (request.may_factor and on_all_ranks(A.comm, A.shape[0] <= _SMALL_SUBDOMAIN)):
-        if elliptic:
-            yield schwarz(why, precond.amg, coarse=True, budget=300)
         yield schwarz(why, precond.ict if definite() else precond.ilut, definite(), budget=400)
     if request.may_factor:
         yield schwarz(why, None, coarse=elliptic, budget=400)
@@ -73,6 +80,13 @@ def distributed_routes(traits: Traits, request: Request) -> Iterator[Route]:
     elif not traits.hermitian:
         build = partial(precond.schwarz, restricted=True, solver=precond.ilu)
         yield Route("gmres + schwarz", why, "gmres", build, options={"restart": 100})
+
+
+def _has_constraints(operator: Form) -> bool:
+    """Whether the lesser part of the diagonal is zero or has the other sign."""
+    A = as_distributed_csr(operator)
+    second = second_block(A, fixed := fixed_unknowns(A))
+    return second is not None and summed(A.comm, int(2 * second.sum() - (~fixed).sum())) <= 0
 
 
 def _scaling(A: Form) -> Form:

@@ -10,8 +10,9 @@ from scipy.sparse.csgraph import connected_components
 
 from operators.core.sparse_input import as_indices, require_in_range
 from operators.forms.csr import CSR
-from operators.types import Array
-from precond.entries import diagonal_of
+from operators.runtime.ranks import Together, group_of, largest, on_all_ranks, on_any_rank, summed
+from operators.types import Array, Communicator
+from precond.blocks.rows import Sparse, own_diagonal, own_rows
 
 Fields: TypeAlias = ArrayLike | Sequence[ArrayLike]
 """A label for each unknown, the sizes of consecutive fields, or the unknowns of each field."""
@@ -20,27 +21,31 @@ _SAMPLED_ROWS = 200
 _LARGEST_SHARE = 0.45  # two equal sides are rather a chessboard, or the parts of a complex matrix
 
 
-def fixed_unknowns(A: CSR) -> Array:
+def fixed_unknowns(matrix: Sparse) -> Array:
     """A mask of the rows with nothing but a diagonal entry, as boundary conditions leave them."""
+    A = own_rows(matrix)
     counts, filled = np.zeros(A.shape[0], A.indptr.dtype), A.indptr[1:] > A.indptr[:-1]
     if A.data.all():
         counts = np.diff(A.indptr)
     else:
         counts[filled] = np.add.reduceat(A.data != 0, A.indptr[:-1][filled], dtype=counts.dtype)
-    return (counts == 1) & (diagonal_of(A) != 0)
+    return (counts == 1) & (own_diagonal(matrix) != 0)
 
 
-def second_block(A: CSR, fixed: Array) -> Array | None:
+def second_block(A: Sparse, fixed: Array) -> Array | None:
     """A mask of the constraints, or None if the entries show none. `fixed` rows have no say.
 
     They are the rows whose diagonal is zero or has the rarer sign. If there are none, they are
-    the smaller side of the couplings that a Hermitian definite matrix could not have.
+    the smaller side of the couplings that a Hermitian definite matrix could not have; but that
+    search needs the whole matrix in one process.
     """
-    diagonal = diagonal_of(A)
+    diagonal = own_diagonal(A)
     signs = np.sign(diagonal.real) * ~fixed
-    mask = (signs != (1 if signs.sum() >= 0 else -1)) & ~fixed
-    if mask.any():
-        return None if (mask | fixed).all() else mask
+    mask = (signs != (1 if summed(A.comm, float(signs.sum())) >= 0 else -1)) & ~fixed
+    if on_any_rank(A.comm, mask.any()):
+        return None if on_all_ranks(A.comm, (mask | fixed).all()) else mask
+    if not isinstance(A, CSR):
+        return None
     n = A.shape[0]
     sample = np.random.default_rng(0).choice(n, min(n, _SAMPLED_ROWS), replace=False)
     rounding = 1000 * np.finfo(A.dtype).eps
@@ -91,9 +96,25 @@ def _smaller_side(groups: Array, rows: Array, columns: Array) -> Array | None:
     return side if (side[rows] != side[columns]).all() else None
 
 
-def field_labels(fields: Fields, n: int) -> Array:
+def field_labels(fields: Fields, n: int, comm: Communicator | None = None) -> Array:
     """The number of each unknown's field, from any of the ways to give `fields`."""
-    if isinstance(fields, list | tuple) and len(fields) and all(np.ndim(f) == 1 for f in fields):
+    with Together(comm):
+        labels = _as_labels(fields, n, comm)
+    names = np.unique(labels)
+    if comm is not None:
+        names = np.unique(np.concatenate(group_of(comm).allgather(names)))
+    if len(names) < 2:
+        raise ValueError("fields must name at least two fields")
+    return np.searchsorted(names, labels)
+
+
+def _as_labels(fields: Fields, n: int, comm: Communicator | None) -> Array:
+    lists = (
+        isinstance(fields, list | tuple) and len(fields) and all(np.ndim(f) == 1 for f in fields)
+    )
+    if on_any_rank(comm, lists) != on_all_ranks(comm, lists):
+        raise ValueError("fields must be given in the same way on all ranks")
+    if lists and isinstance(fields, list | tuple):
         members = [as_indices(field, "fields") for field in fields]
         listed = np.concatenate(members).astype(np.intp)
         require_in_range(listed, n, "in fields, index")
@@ -105,30 +126,27 @@ def field_labels(fields: Fields, n: int) -> Array:
         labels = np.empty(n, np.intp)
         labels[listed] = np.repeat(np.arange(len(members)), [len(field) for field in members])
     else:
-        labels = np.asarray(fields)
+        labels = np.asarray(fields, None if np.size(fields) else int)
         if labels.ndim != 1 or labels.dtype.kind not in "biu":
             raise TypeError(
                 "fields must be an integer label for each unknown, the sizes of the fields, or a "
                 f"list of their index arrays; got {labels.dtype} of shape {labels.shape}"
             )
-        if len(labels) != n or (labels == 1).all():
+        if not on_all_ranks(comm, len(labels) == n) or on_all_ranks(comm, (labels == 1).all()):
             if labels.dtype == bool or labels.sum() != n or labels.min(initial=0) < 0:
                 raise ValueError(
                     f"fields must label each of the {n} unknowns, or be sizes that add up to {n}; "
                     f"got {len(labels)} entries that add up to {labels.sum()}"
                 )
             labels = np.repeat(np.arange(len(labels)), labels)
-    names, labels = np.unique(labels, return_inverse=True)
-    if len(names) < 2:
-        raise ValueError("fields must name at least two fields")
     return labels
 
 
-def second_field(A: CSR, fixed: Array, labels: Array) -> Array:
+def second_field(A: Sparse, fixed: Array, labels: Array) -> Array:
     """A mask of the fields that are mostly constraints, or else of the last field."""
-    found = second_block(A, fixed)
+    found, last = second_block(A, fixed), largest(A.comm, int(labels.max(initial=0)))
     if found is not None:
-        chosen = 2 * np.bincount(labels, found) > np.bincount(labels, ~fixed)
+        chosen = summed(A.comm, np.bincount(labels, 2.0 * found - ~fixed, last + 1) * 1.0) > 0
         if chosen.any() and not chosen.all():
             return chosen[labels]
-    return labels == labels.max()
+    return labels == last

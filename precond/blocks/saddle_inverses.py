@@ -17,13 +17,23 @@ import scipy.sparse as sp
 from operators.algebra.chain import Chain
 from operators.algebra.sums import Shifted
 from operators.core.form import Form
-from operators.forms.csr import CSR
 from operators.forms.diagonal import Diagonal
 from operators.forms.symmetry import is_hermitian
+from operators.runtime.ranks import largest, on_all_ranks, on_any_rank, summed
 from operators.types import Array
 from precond.amg.multigrid import Multigrid
+from precond.blocks.rows import (
+    Sparse,
+    diagonal_rows,
+    on_each_rank,
+    own_diagonal,
+    own_rows,
+    split_like,
+    times,
+    transposed,
+)
 from precond.blocks.saddle_kind import is_close, kind_of_primal
-from precond.entries import diagonal_of, snapshot, sorted_rows, unit_of
+from precond.entries import snapshot, unit_of
 from precond.incomplete.cholesky import ic
 from precond.incomplete.lu import ilu
 from precond.inverses import multigrid_for
@@ -45,16 +55,19 @@ class Inverses(NamedTuple):
     kept: dict[str, Form]
 
 
-def suited_inverses(K: CSR, G: CSR, B: CSR, corner: CSR, old: SimpleNamespace | None) -> Inverses:
+def suited_inverses(
+    K: Sparse, G: Sparse, B: Sparse, corner: Sparse, old: SimpleNamespace | None
+) -> Inverses:
     """Measure K, and build the inverses for its kind. `old` is what the last set-up kept."""
     jacobi, hermitian, gradient = InverseDiagonal(K), is_hermitian(K), snapshot(G)
     if kind_of_primal(K, hermitian, 1 / jacobi.data) == "darcy":
-        primal: Form = ic(K) if hermitian else ilu(K)
+        primal = on_each_rank(ic if hermitian else ilu, K)
     else:
         primal = multigrid_for(K, old.primal if old else None)
         mobility = _mobility(primal, jacobi)
         # Stretched cells keep a mass matrix far from its diagonal, but not from its factors.
-        if hermitian and np.median(mobility) < _LOCAL and is_close(K, factors := ic(K)):
+        local = summed(K.comm, float(np.sign(_LOCAL - mobility).sum())) > 0
+        if hermitian and local and is_close(K, factors := on_each_rank(ic, K)):
             primal = factors
     viscous = isinstance(primal, Multigrid)
     weights = Diagonal(mobility * jacobi.data) if viscous else jacobi
@@ -73,7 +86,8 @@ def suited_inverses(K: CSR, G: CSR, B: CSR, corner: CSR, old: SimpleNamespace | 
     if hermitian:
         schur = Diagonal(alpha * mass.data) + beta * cycle
     else:
-        skew = sorted_rows((K._view() - K._view().T.conj()) / 2)._tuned()
+        rows = own_rows(K)
+        skew = split_like(K, (rows - transposed(K, rows).conj()) / 2)._tuned()
         commutator = Chain(snapshot(B), weights, skew, weights, gradient, cycle)
         schur = Diagonal(2 * alpha * mass.data) + cycle @ Shifted(commutator, -beta)
         phrases.append("least-squares commutator")
@@ -86,41 +100,50 @@ def _mobility(primal: Form, jacobi: Diagonal) -> Array:
     It is the local permeability: large in free flow, and near 1 where drag or a wall holds it.
     """
     sizes = abs(jacobi.data)
-    roots = np.sqrt(sizes / (unit := unit_of(sizes)))
+    roots = np.sqrt(sizes / (unit := unit_of(largest(primal.comm, sizes.max(initial=0)[None]))))
     return np.maximum(abs(primal.matvec(1 / roots)) / unit / roots, 1)
 
 
-def _inverse_mass(B: CSR, jacobi: Diagonal, G: CSR, corner: CSR, L: CSR) -> Diagonal:
+def _inverse_mass(B: Sparse, jacobi: Diagonal, G: Sparse, corner: Sparse, L: Sparse) -> Diagonal:
     """The inverse diagonal of C + B·D⁻¹·G, with the signs of L, and its entries where that is 0."""
-    sizes = abs(B._view().multiply(G._view().T) @ jacobi.data) + abs(diagonal_of(corner))
+    pairs = own_rows(B).multiply(transposed(G, _scaled(jacobi.data, own_rows(G))))
+    sizes = abs(pairs.sum(axis=1)) + abs(own_diagonal(corner))
     fallback = InverseDiagonal(L).data
     return Diagonal(np.divide(np.sign(fallback), sizes, out=fallback, where=sizes > 0))
 
 
-def _pressure_laplacian(B: CSR, W: Diagonal, G: CSR, corner: CSR) -> CSR:
+def _scaled(weights: Array, rows: sp.csr_array) -> sp.csr_array:
+    data = rows.data * np.repeat(weights, np.diff(rows.indptr))
+    return sp.csr_array((data, rows.indices, rows.indptr), rows.shape)
+
+
+def _pressure_laplacian(B: Sparse, W: Diagonal, G: Sparse, corner: Sparse) -> Sparse:
     """C + B·W·G, kept sparse and semidefinite."""
-    left, right = B._view(), G._view()
-    counts = np.diff(G.indptr)
-    dense = counts > max(_DENSE_COLUMN, 10 * counts.mean())
-    weighted = sp.csr_array((right.data * np.repeat(W.data, counts), G.indices, G.indptr), G.shape)
-    if dense.any():  # each would fill L in, for a change of rank one: keep just its diagonal
-        own = left[:, dense].multiply(weighted[dense].T).sum(axis=1)
-        L = left[:, ~dense] @ weighted[~dense] + sp.diags_array(own)
+    comm, right, C = B.comm, own_rows(G), -own_rows(corner)
+    mean = summed(comm, int(right.nnz)) / summed(comm, G.shape[0])
+    dense = np.diff(right.indptr) > max(_DENSE_COLUMN, 10 * mean)
+    if on_any_rank(comm, dense.any()):
+        # Each would fill L in, for a change of rank one: keep just its diagonal.
+        kept, dropped = (sp.diags_array(W.data * mask) @ right for mask in (~dense, dense))
+        own = own_rows(B).multiply(transposed(G, dropped)).sum(axis=1)
+        L = split_like(corner, times(B, kept) + diagonal_rows(corner, own))
     else:
-        L = left @ weighted
-    if not corner.data.any():
-        return sorted_rows(L)
-    diagonal, C = L.diagonal(), -corner._view()
-    if np.sign(diagonal.real) @ np.sign(C.diagonal().real) < 0:
+        L = split_like(corner, times(B, _scaled(W.data, right)))
+    if not on_any_rank(comm, C.data.any()):
+        return L
+    diagonal, given = own_diagonal(L), own_diagonal(corner)
+    if summed(comm, float(np.sign(diagonal.real) @ np.sign(given.real))) > 0:
         C = -C
-    border = (diagonal == 0) & (diagonal_of(corner) == 0)
-    if border.any() and not border.all():
+    border = (diagonal == 0) & (given == 0)
+    if on_any_rank(comm, border.any()) and not on_all_ranks(comm, border.all()):
         # A multiplier that fixes the mean pressure gets a Schur complement of its own.
-        inner = sp.diags_array((~border).astype(L.dtype))
-        sizes = np.where(border, np.inf, abs(diagonal) + abs(C.diagonal()))
-        own = abs(C.multiply(C.T)) @ (1 / sizes) * border * np.sign(diagonal.real.sum())
-        C = inner @ C @ inner + sp.diags_array(own)
-    return sorted_rows(L + C)
+        inner = (~border).astype(L.dtype)
+        sizes = np.where(border, np.inf, abs(diagonal) + abs(given))
+        own = split_like(corner, abs(C.multiply(transposed(corner, C)))) @ (1 / sizes)
+        own *= border * np.sign(summed(comm, float(diagonal.real.sum())))
+        C = times(split_like(corner, _scaled(inner, C)), diagonal_rows(corner, inner))
+        C = C + diagonal_rows(corner, own)
+    return split_like(corner, own_rows(L) + C)
 
 
 def _radius(S: Form, M: Form, hermitian: bool) -> float:

@@ -10,6 +10,7 @@ from operators.core.form import Form
 from operators.core.space import space_for
 from operators.forms.csr import CSR
 from operators.forms.diagonal import Diagonal
+from operators.runtime.ranks import summed
 from operators.types import Array
 from precond.blocks.fields import fixed_unknowns, second_block
 from precond.entries import diagonal_of, sorted_rows
@@ -49,7 +50,7 @@ def is_close(K: Form, M: Form) -> bool:
 
 def kind_of_primal(K: Form, hermitian: bool, diagonal: Array) -> Kind:
     """Darcy's kind if K is close to its diagonal, else Stokes's if Hermitian, else Oseen's."""
-    jacobi = Diagonal(np.sign(diagonal.real.sum() or 1) / abs(diagonal))
+    jacobi = Diagonal(np.sign(summed(K.comm, float(diagonal.real.sum())) or 1) / abs(diagonal))
     if hermitian:
         return "darcy" if is_close(K, jacobi) else "stokes"
     if not is_close((K + K.H) / 2, jacobi):

@@ -4,8 +4,6 @@ For ``[[K, G], [B, −C]]``, the Schur complement is taken as S = C + B·K⁻¹�
 definite in the usual symmetric case.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
@@ -16,14 +14,15 @@ from operators.core.checks import as_count, require_choice
 from operators.core.composite import Composite, apply_any
 from operators.core.form import Form
 from operators.forms.convert import as_csr, as_operator
-from operators.forms.csr import CSR
 from operators.forms.diagonal import Diagonal
 from operators.forms.symmetry import is_hermitian
+from operators.runtime.ranks import collective, on_any_rank, summed
 from operators.types import Array, MatrixLike
 from precond.blocks.fields import Fields, field_labels, fixed_unknowns, second_block, second_field
+from precond.blocks.rows import Sparse, as_sparse, cut, own_diagonal
 from precond.blocks.saddle_inverses import suited_inverses
 from precond.blocks.schur import split_unknowns
-from precond.entries import diagonal_of, snapshot, sorted_rows
+from precond.entries import snapshot, sorted_rows
 from precond.inverses import Builder, inverse_from, is_builder, shift_note
 from precond.jacobi import InverseDiagonal
 from precond.preconditioner import Described, Preconditioner, counted
@@ -51,18 +50,11 @@ class _BlockSubstitution(Composite):
             np.negative(out[early], out=out[early])
 
 
-def _constraints(A: CSR, fixed: Array, keyword: str) -> Array:
+def _constraints(A: Sparse, fixed: Array, keyword: str) -> Array:
     """A mask of the second block, which the user could have given as `keyword`."""
     if (mask := second_block(A, fixed)) is None:
         raise ValueError(f"the entries of A do not show where its blocks meet; pass {keyword}")
     return mask
-
-
-def _cut(A: CSR, sets: Sequence[Array]) -> list[CSR]:
-    """The blocks for these sets of rows and columns, row by row."""
-    runs = [slice(s[0], s[-1] + 1) if (np.diff(s) == 1).all() else s for s in sets]
-    strips = (A._view()[rows] for rows in runs)
-    return [sorted_rows(strip[:, columns]) for strip in strips for columns in runs]
 
 
 def _gathering(*sets: Array) -> Array | None:
@@ -90,7 +82,7 @@ def _blocks(A: Form, split: ArrayLike | None) -> tuple[list[Form], Array | None]
     sets = split_unknowns(split, n, "split")
     if not (len(sets[0]) and len(sets[1])):
         raise ValueError(f"split must leave some of the {n} unknowns in each block")
-    return [*_cut(A, sets)], _gathering(*sets)
+    return [*cut(A, sets, sets)], _gathering(*sets)
 
 
 class BlockDiagonal(Preconditioner):
@@ -143,46 +135,50 @@ class SaddlePoint(Preconditioner):
         A = as_operator(A)
         if fields is None and isinstance(A, Block) and len(A._rows) > 1:
             fields = [rows.stop - rows.start for rows in A._rows]
-        self._labels = None if fields is None else field_labels(fields, A.shape[0])
+        self._labels = None if fields is None else field_labels(fields, A.shape[0], A.comm)
         self._definite = definite
         super().__init__(A)
 
     def _build(self, A: Form) -> Form:
-        A = as_csr(A)
+        A = as_sparse(A)
         mask = fixed_unknowns(A)
         if self._labels is None:
             chosen = _constraints(A, mask, "fields")
         else:
             chosen = second_field(A, mask, self._labels)
         first, second, fixed = map(np.flatnonzero, (~(chosen | mask), chosen & ~mask, mask))
-        if not (len(first) and len(second)):
+        sizes = summed(A.comm, np.array([len(first), len(second), len(fixed)])).tolist()
+        if not (sizes[0] and sizes[1]):
             raise ValueError("A is no saddle point: the rows of one of its fields are diagonal")
-        K, G, B, corner = _cut(A, (first, second))
+        K, G, B, corner = cut(A, (first, second), (first, second))
         if self._definite and not is_hermitian(K):
             raise ValueError("definite=True needs a Hermitian matrix; leave it out and use gmres")
         parts = suited_inverses(K, G, B, corner, self._inner and self._inner.kept)
         inverse: Form = _BlockSubstitution(parts.primal, parts.coupling, parts.schur)
         if self._definite:
             inverse = Block([[parts.primal, None], [None, parts.schur]])
-        if len(fixed):  # these are solved for first, and their columns go to the right-hand side
-            columns = sorted_rows(A._view()[:, fixed][np.concatenate([first, second])])
-            values = 1 / diagonal_of(A)[fixed]
+        if sizes[2]:  # these are solved for first, and their columns go to the right-hand side
+            (columns,) = cut(A, [np.concatenate([first, second])], [fixed])
+            values = 1 / own_diagonal(A)[fixed]
             if self._definite:
-                sign = np.sign(diagonal_of(K).real.sum())
+                sign = np.sign(summed(A.comm, float(own_diagonal(K).real.sum())))
                 inverse = Block([[inverse, None], [None, Diagonal(sign * abs(values))]])
             else:
                 inverse = _BlockSubstitution(inverse, columns, Diagonal(-values))
         order = _gathering(first, second, fixed)
+        if on_any_rank(A.comm, order is not None):
+            order = np.concatenate([first, second, fixed])
         return Described(
             unpermuted(inverse, order, order),
-            f"blocks of {len(first):,} and {len(second):,}",
-            counted(len(fixed), "fixed unknown") if len(fixed) else "",
+            f"blocks of {sizes[0]:,} and {sizes[1]:,}",
+            counted(sizes[2], "fixed unknown") if sizes[2] else "",
             "diagonal" if self._definite else "triangular",
             *parts.phrases,
             **parts.kept,
         )
 
 
+@collective
 def saddle_point(
     A: MatrixLike, *, fields: Fields | None = None, definite: bool = False
 ) -> Preconditioner:
@@ -196,6 +192,8 @@ def saddle_point(
 
     C may be zero, or a regularization or stabilization. The constraints may be negated, rows of
     the identity may stand for boundary values, and the pressure may be free up to a constant.
+    For a `DistributedCSR`, `fields` describes this rank's rows, and is needed unless the diagonal
+    of the second block is zero or has the other sign.
 
     Parameters
     ----------

@@ -85,6 +85,11 @@ class DistributedSchwarz(Preconditioner):
         modes = None if self._modes is None else extension.matvec(self._modes)
         if matrix.shape[0] == 0:
             return Identity(0, matrix.dtype)
-        if solver and inspect.unwrap(solver) is inspect.unwrap(amg) and modes is not None and modes.any():
+        if (
+            solver
+            and inspect.unwrap(solver) is inspect.unwrap(amg)
+            and modes is not None
+            and modes.any()
+        ):
             solver = partial(cast(Callable[..., Form], solver), near_null_space=modes)
         return inverse_from(solver, matrix, "solver", old)

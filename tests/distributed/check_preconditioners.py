@@ -1,3 +1,5 @@
+import functools
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -150,19 +152,50 @@ def test_solve_recognizes_the_constants_as_a_null_space():
         assert not krylov.solve(spread(S), mine(b) + 1).converged
 
 
-def test_a_solver_moves_on_to_schwarz_and_keeps_it():
+def test_a_solver_moves_on_to_multigrid_and_keeps_it():
     S, b = gallery.poisson((1200,)), random(1200)
     solver = krylov.Solver(spread(S))
     result = solver.solve(mine(b))
     assert_solves(S, result, b)
-    assert [attempt.route for attempt in result.attempts] == ["cg + jacobi", "cg + schwarz"]
+    assert [attempt.route for attempt in result.attempts] == ["cg + jacobi", "cg + amg"]
     again = solver.update(spread(2 * S)).solve(mine(b[::-1]))
     assert_solves(2 * S, again, b[::-1])
-    assert [(a.route, a.setup_seconds) for a in again.attempts] == [("cg + schwarz", 0)]
+    assert [(a.route, a.setup_seconds) for a in again.attempts] == [("cg + amg", 0)]
 
 
-def test_without_complete_factors_solve_takes_multigrid_on_each_rank():
-    S, b = gallery.poisson((1600,)), random(1600)
-    result = krylov.solve(spread(S), mine(b), method="iterative")
+def test_solve_goes_on_to_schwarz_where_multigrid_does_not_apply():
+    S, b = sp.csr_array(gallery.poisson((1600,)) - 0.5 * sp.eye_array(1600)), random(1600)
+    result = krylov.solve(spread(S), mine(b))
     assert_solves(S, result, b)
-    assert "amg on each rank, and a coarse level" in result.attempts[-1].why
+    assert result.attempts[-1].route == "gmres + schwarz"
+
+
+def stokes(fixed=0):
+    """Velocities and pressures mixed, after some rows of the identity."""
+    S = gallery.saddle_point((24, 24)).A
+    order = krylov.reorder.rcm(S)
+    return sp.block_diag([sp.eye_array(fixed), sp.csr_array(S)[order][:, order]], format="csr")
+
+
+@pytest.mark.parametrize("kind", ["stokes", "definite", "oseen", "labelled", "by fields"])
+def test_saddle_point_takes_about_the_steps_of_one_process(kind):
+    S = sp.csr_array(gallery.saddle_point((24, 24)).A) if kind == "by fields" else stokes(5)
+    first = S.diagonal() != 0
+    if kind == "oseen":
+        K = sp.diags_array(first * 1.0) @ S @ sp.diags_array(first * 1.0)
+        S = sp.csr_array(S + 0.3 * (sp.triu(K, 1) - sp.tril(K, -1)))
+    b, definite = S @ random(S.shape[0]), kind == "definite"
+    method = krylov.minres if definite else functools.partial(krylov.gmres, restart=100)
+    serial = method(S, b, M=precond.saddle_point(S, definite=definite))
+    A, fields = spread(S), mine(1 - first) if kind in ("labelled", "by fields") else None
+    M = precond.saddle_point(A, fields=fields, definite=definite).update(A)
+    result = method(A, mine(b), M=M)
+    assert_solves(S, result, b)
+    assert result.iterations <= 1.3 * serial.iterations
+
+
+def test_solve_finds_a_saddle_point():
+    S = stokes()
+    result = krylov.solve(spread(S), mine(b := S @ random(S.shape[0])), rtol=1e-10)
+    assert_solves(S, result, b, 1e-10)
+    assert result.attempts[-1].route == "gmres + saddle_point"
