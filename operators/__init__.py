@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from operators.algebra.chain import Chain
     from operators.algebra.sums import Shifted, Sum
     from operators.core.form import Form
+    from operators.distributed.assembler import Assembler
     from operators.distributed.matrix import DistributedCSR
     from operators.errors import (
         AccuracyWarning,

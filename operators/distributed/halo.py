@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from operators.core.checks import as_count
 from operators.runtime.scratch import Scratch
 from operators.types import Array
 
@@ -28,6 +29,18 @@ def starts_of(counts: ArrayLike) -> Array:
 def even_starts(total: int, ranks: int) -> Array:
     """The same for shares that are as equal as can be."""
     return starts_of(total // ranks + (np.arange(ranks) < total % ranks))
+
+
+def split_of(group: Group, total: int, own: int | None, name: str) -> Array:
+    """The same for the share that each rank asks for as `name`, or for even ones."""
+    counts = group.allgather(None if own is None else as_count(own, name))
+    if all(count is None for count in counts):
+        return even_starts(total, group.size)
+    if None in counts:
+        raise ValueError(f"{name} must be given on all ranks, or on none")
+    if sum(counts) != total:
+        raise ValueError(f"{name} add up to {sum(counts)}, but there are {total}")
+    return starts_of(counts)
 
 
 def by_owner(numbers: Array, starts: Array) -> dict[int, slice]:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from operators.core.checks import as_count, as_numbers
 from operators.core.composite import apply_any
 from operators.core.form import Form
-from operators.distributed.border import split
+from operators.distributed.border import narrowed, split
 from operators.distributed.halo import Halo, by_owner, even_starts, starts_of
 from operators.distributed.root import Placement, deal_rows
 from operators.forms.convert import as_csr
@@ -168,6 +168,16 @@ class DistributedCSR(Form):
         tuned = copy.copy(self)
         tuned._fast = self._fast._tuned(adjoint)
         return tuned
+
+    def _with_values(self, data: Array) -> DistributedCSR:
+        """Other values, the own block's and then the border's, on this pattern and its plans."""
+        other, own, outer = copy.copy(self), self._own, self._border.matrix
+        other.dtype, other._border = data.dtype, copy.copy(self._border)
+        other._fast = other._own = narrowed(data[: own.nnz], own.indices, own.indptr, own.shape[1])
+        other._border.matrix = narrowed(
+            data[own.nnz :], outer.indices, outer.indptr, outer.shape[1]
+        )
+        return other
 
     def _times(self, B: sp.csr_array) -> sp.csr_array:
         """This rank's rows of the product with a sparse matrix, from its rows of that."""

@@ -16,11 +16,11 @@ from operators.files.stored import StoredArray
 _BANNER = re.compile(
     rb"(?im)^[ \t%]*Matrix_?Market[ \t]+((?:matrix|vector)\b.*)|^%%MatrixMarket(.*)"
 )
-_FIELDS = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2, "pattern": 0}
+FIELDS = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2, "pattern": 0}
 _WORDS = {
     "object": ("matrix", "vector"),
     "format": ("coordinate", "array"),
-    "field": tuple(_FIELDS),
+    "field": tuple(FIELDS),
     "symmetry": ("general", *MIRRORS),
 }
 
@@ -33,27 +33,15 @@ def is_matrix_market(text: bytes) -> bool:
 def read_matrix_market(text: bytes) -> StoredArray:
     """A CSR array from the coordinate format, or a NumPy array from the array format."""
     stream = io.BytesIO(text)
-    lines = enumerate(stream, 1)
-    for line, content in lines:
-        if banner := _BANNER.match(content):
-            kind, layout, field, symmetry = _read_banner(banner[1] or banner[2], line)
-            break
-        if content.strip()[:1].isdigit():
-            raise BadFileError("there are numbers before the %%MatrixMarket banner", line)
-    for line, content in lines:  # noqa: B007
-        if sizes := re.split(rb"[%#]", content)[0].strip():
-            break
-    else:
-        raise BadFileError("the file is truncated: it ends before the sizes", line)
-    rows, columns, entries = _read_sizes(sizes, kind, layout, symmetry, line)
+    (kind, layout, field, symmetry), (rows, columns, entries), line = read_header(stream)
     numbers = read_numbers(text, stream.tell())
     places = 0 if layout == "array" else 2 if kind == "matrix" else 1
-    width = places + _FIELDS[field]
+    width = places + FIELDS[field]
     if layout == "coordinate" or len(numbers.values) != width * entries:
         numbers.require_width(width, f"{width} number{'s' * (width > 1)} in a {field} entry")
     _require_entries(numbers, width, entries, line)
     numbers.require_whole_ending(text, width)
-    values = _values(numbers, field, places, width)
+    values = values_of(numbers, field, places, width)
 
     def line_of(entry: int) -> int:
         return numbers.line_of(entry * width)
@@ -66,6 +54,23 @@ def read_matrix_market(text: bytes) -> StoredArray:
         return values.reshape(columns, rows).T
     j, i = np.triu_indices(rows, symmetry == "skew-symmetric")
     return assemble(values, i, j, (rows, columns), symmetry, line_of).toarray()
+
+
+def read_header(stream: IO[bytes], ranks: int = 1) -> tuple[list[str], tuple[int, ...], int]:
+    """The words of the banner, the rows, columns and entries, and the line of those."""
+    lines = enumerate(stream, 1)
+    for line, content in lines:
+        if banner := _BANNER.match(content):
+            kind, layout, _, symmetry = words = _read_banner(banner[1] or banner[2], line)
+            break
+        if content.strip()[:1].isdigit():
+            raise BadFileError("there are numbers before the %%MatrixMarket banner", line)
+    for line, content in lines:  # noqa: B007
+        if sizes := re.split(rb"[%#]", content)[0].strip():
+            break
+    else:
+        raise BadFileError("the file is truncated: it ends before the sizes", line)
+    return words, _read_sizes(sizes, kind, layout, symmetry, line, ranks), line
 
 
 def _read_banner(banner: bytes, line: int) -> list[str]:
@@ -85,7 +90,9 @@ def _read_banner(banner: bytes, line: int) -> list[str]:
     return names
 
 
-def _read_sizes(text: bytes, kind: str, layout: str, symmetry: str, line: int) -> tuple[int, ...]:
+def _read_sizes(
+    text: bytes, kind: str, layout: str, symmetry: str, line: int, ranks: int
+) -> tuple[int, ...]:
     names = ["rows"] + ["columns"] * (kind == "matrix") + ["entries"] * (layout == "coordinate")
     words = text.split()
     if len(words) != len(names) or not all(re.fullmatch(rb"[+-]?\d{1,99}", w) for w in words):
@@ -96,7 +103,7 @@ def _read_sizes(text: bytes, kind: str, layout: str, symmetry: str, line: int) -
     require_shape_fits(symmetry, rows, columns, line)
     triangle = rows * (rows - 1 if symmetry == "skew-symmetric" else rows + 1) // 2
     entries = sizes.get("entries", rows * columns if symmetry == "general" else triangle)
-    require_within_limits(rows, columns, entries, line)
+    require_within_limits(rows // ranks, columns // ranks, entries // ranks, line)
     return rows, columns, entries
 
 
@@ -110,7 +117,7 @@ def _require_entries(numbers: Numbers, width: int, entries: int, size_line: int)
         raise BadFileError(f"the file goes on after {promise}", numbers.line_of(entries * width))
 
 
-def _values(numbers: Numbers, field: str, first: int, width: int) -> np.ndarray | None:
+def values_of(numbers: Numbers, field: str, first: int, width: int) -> np.ndarray | None:
     if field == "pattern":
         return None
     values = np.ascontiguousarray(numbers.values.reshape(-1, width)[:, first:]).ravel()

@@ -2,6 +2,7 @@
 
 import io
 import math
+from typing import IO
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,9 +16,8 @@ _HEADERS = {
 }
 
 
-def read_npy(content: bytes) -> np.ndarray:
-    """The array. NumPy's own reader would allocate whatever the header claims."""
-    stream = io.BytesIO(content)
+def read_npy_header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """The shape of the array, whether it is stored by columns, and its dtype."""
     with blaming(".npy header"):
         shape, by_columns, dtype = _HEADERS[np.lib.format.read_magic(stream)](stream)
     if dtype.hasobject:
@@ -25,6 +25,13 @@ def read_npy(content: bytes) -> np.ndarray:
             "the array holds pickled Python objects, which are never loaded because they can "
             "run code; save a sparse matrix with write_matrix or scipy.sparse.save_npz"
         )
+    return shape, by_columns, dtype
+
+
+def read_npy(content: bytes) -> np.ndarray:
+    """The array. NumPy's own reader would allocate whatever the header claims."""
+    stream = io.BytesIO(content)
+    shape, by_columns, dtype = read_npy_header(stream)
     count = math.prod(shape)
     require_within_limits(min(shape, default=0), max(shape, default=0), count)
     size, found = count * dtype.itemsize, len(content) - stream.tell()

@@ -3,21 +3,27 @@
 import os
 from collections.abc import Callable
 from pathlib import Path
+from typing import overload
 
 import numpy as np
 import scipy.sparse as sp
 
 from operators.core.checks import as_numbers, require_choice, require_finite
+from operators.distributed.matrix import DistributedCSR
 from operators.files.contents import Contents, list_contents
 from operators.files.faults import BadFileError, NotInFileError, within
+from operators.files.parts.formats import read_matrix_part, read_vector_part
 from operators.files.source import Source
 from operators.files.stored import StoredArray
 from operators.files.table import read_table
 from operators.files.table_layout import Layout, as_columns, as_matrix
 from operators.forms.convert import as_csr
 from operators.runtime.memory import require_memory
+from operators.runtime.ranks import Together
+from operators.types import Communicator
 
 
+@overload
 def read_matrix(
     path: str | os.PathLike[str],
     *,
@@ -27,7 +33,23 @@ def read_matrix(
     header: bool | None = None,
     index: bool | None = None,
     decimal: str | None = None,
-) -> sp.csr_array | np.ndarray:
+) -> sp.csr_array | np.ndarray: ...
+@overload
+def read_matrix(
+    path: str | os.PathLike[str], *, comm: Communicator, local_rows: int | None = None
+) -> DistributedCSR: ...
+def read_matrix(
+    path: str | os.PathLike[str],
+    *,
+    name: str | None = None,
+    layout: Layout | None = None,
+    base: int | None = None,
+    header: bool | None = None,
+    index: bool | None = None,
+    decimal: str | None = None,
+    comm: Communicator | None = None,
+    local_rows: int | None = None,
+) -> sp.csr_array | np.ndarray | DistributedCSR:
     """Read a matrix from a file, whose format is found from its content.
 
     The formats are Matrix Market, Harwell-Boeing, Rutherford-Boeing, .npz, .npy, MATLAB's .mat,
@@ -49,6 +71,10 @@ def read_matrix(
         Whether a table's first line names the columns, and its first column labels the rows.
     decimal : {".", ","}, optional
         The decimal mark.
+    comm : mpi4py.MPI.Comm, optional
+        Each rank reads its own part of a .npz or Matrix Market file, and gets a `DistributedCSR`.
+    local_rows : int, optional
+        How many rows this rank takes. By default the ranks get equal runs.
 
     Returns
     -------
@@ -74,6 +100,8 @@ def read_matrix(
     array([[0. , 0.5],
            [0.5, 0. ]])
     """
+    if _in_parts(comm, local_rows, name, layout, base, header, index, decimal) and comm is not None:
+        return read_matrix_part(path, comm, local_rows)
     require_choice(layout, (None, "dense", "triplets", "symmetric"), "layout")
     require_choice(base, (None, 0, 1), "base")
     require_choice(decimal, (None, ".", ","), "decimal")
@@ -94,6 +122,8 @@ def read_vector(
     header: bool | None = None,
     index: bool | None = None,
     decimal: str | None = None,
+    comm: Communicator | None = None,
+    local_rows: int | None = None,
 ) -> np.ndarray:
     """Read a vector from any file that `read_matrix` takes, or from PETSc's ASCII output.
 
@@ -108,6 +138,10 @@ def read_vector(
         A stored solution is "x", and a Harwell-Boeing file's starting guess is "x0".
     header, index, decimal
         As for `read_matrix`. The index column that pandas and R write is left out by itself.
+    comm : mpi4py.MPI.Comm, optional
+        Each rank reads its own slice of a .npy file.
+    local_rows : int, optional
+        How many rows this rank takes. By default the ranks get equal runs.
 
     Returns
     -------
@@ -129,6 +163,8 @@ def read_vector(
     ...     krylov.read_vector(path)
     array([ 1.5, -2. ])
     """
+    if _in_parts(comm, local_rows, name, header, index, decimal) and comm is not None:
+        return read_vector_part(path, comm, local_rows)
     require_choice(decimal, (None, ".", ","), "decimal")
     with within(str(path)):
         contents = _open(path, lambda text: as_columns(read_table(text, header, decimal), index))
@@ -143,6 +179,15 @@ def read_vector(
             require_memory(size, "a dense copy", "read it with read_matrix")
             x = x.toarray()
         return x.reshape(-1) if x.ndim == 0 or 1 in x.shape else x
+
+
+def _in_parts(comm: Communicator | None, local_rows: int | None, *others: str | int | None) -> bool:
+    if comm is None and local_rows is not None:
+        raise ValueError("local_rows needs comm")
+    with Together(comm):
+        if comm is not None and any(option is not None for option in others):
+            raise ValueError("with comm, the only other option is local_rows")
+    return comm is not None
 
 
 def _open(path: str | os.PathLike[str], table_reader: Callable[[bytes], StoredArray]) -> Contents:

@@ -18,10 +18,11 @@ from operators.core.checks import as_numbers, require_finite
 from operators.files.atomic import atomic_write
 from operators.files.harwell_boeing import write_rutherford_boeing
 from operators.files.matrix_market import write_matrix_market
+from operators.files.parts.formats import write_matrix_part, write_vector_part
 from operators.files.stored import StoredArray
 from operators.forms.convert import as_csr, as_operator
 from operators.forms.full import Full
-from operators.types import MatrixLike, VectorLike
+from operators.types import Communicator, MatrixLike, VectorLike
 
 Writer = Callable[[IO[bytes], StoredArray], None]
 
@@ -38,6 +39,7 @@ def write_matrix(path: str | os.PathLike[str], A: MatrixLike) -> None:
         fastest for a sparse matrix), .npy (dense) or .mat (with the variable A). A further
         .gz, .bz2 or .xz compresses it.
     A : matrix with entries
+        Of a `DistributedCSR`, each rank writes its own part of one .npz or .mtx file.
 
     Examples
     --------
@@ -50,10 +52,14 @@ def write_matrix(path: str | os.PathLike[str], A: MatrixLike) -> None:
     """
     writers: dict[str, Writer] = {".rb": write_rutherford_boeing, **_common_writers("A")}
     form = as_operator(A)
+    if form.comm is not None:
+        return write_matrix_part(path, form)
     _write(path, form.toarray() if isinstance(form, Full) else as_csr(form)._view(), writers)
 
 
-def write_vector(path: str | os.PathLike[str], x: VectorLike) -> None:
+def write_vector(
+    path: str | os.PathLike[str], x: VectorLike, *, comm: Communicator | None = None
+) -> None:
     """Write a vector, whole or not at all, so that `read_vector` gives back the same values.
 
     Memory: a copy of the vector and of the file.
@@ -65,6 +71,8 @@ def write_vector(path: str | os.PathLike[str], x: VectorLike) -> None:
         .npz or .mat (with the variable b). A further .gz, .bz2 or .xz compresses it.
     x : array_like
         A vector, or a block with a vector in each column.
+    comm : mpi4py.MPI.Comm, optional
+        Then `x` is this rank's slice, which it writes into one .npy file.
 
     Examples
     --------
@@ -75,6 +83,8 @@ def write_vector(path: str | os.PathLike[str], x: VectorLike) -> None:
     ...     krylov.read_vector(f"{folder}/x.txt")
     array([0.1+0.j, 0. +2.j])
     """
+    if comm is not None:
+        return write_vector_part(path, x, comm)
     x = as_numbers(x, "x")
     if x.ndim not in (1, 2):
         raise ValueError(f"x must be a vector or a block of columns, got shape {x.shape}")

@@ -204,11 +204,11 @@ def test_what_needs_the_whole_matrix_says_so(A, function):
         function(A)
 
 
-def test_no_file_is_written(A):
+def test_no_file_is_written_under_a_name_that_ranks_cannot_share(A):
     # Not tmp_path: the ranks would race to clear pytest's old folders.
     with tempfile.TemporaryDirectory() as folder:
-        with raises_everywhere(NoEntriesError, "distributed"):
-            krylov.write_matrix(Path(folder, "A.mtx"), A)
+        with raises_everywhere(ValueError, "same on all ranks" if SIZE > 1 else "must end in"):
+            krylov.write_matrix(Path(folder, "A.mat"), A)
         assert not list(Path(folder).iterdir())
 
 

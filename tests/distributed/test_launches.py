@@ -44,6 +44,9 @@ def test_on_one_to_four_ranks():
     assert "4 ranks" in lines[0]
     assert all("converged" in line for line in lines[1:3])
     assert float(lines[3].split()[-1]) < 1e-3
+    lines = launch(3, "-m", "mpi4py", "examples/distributed_elements.py").splitlines()
+    assert "converged" in lines[-2]
+    assert float(lines[-1].split()[-1]) < 1e-3
 
 
 def test_the_distributed_names_load_without_mpi4py():
