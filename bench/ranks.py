@@ -4,6 +4,7 @@ import json
 import resource
 import sys
 import time
+import tracemalloc
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -13,10 +14,12 @@ import scipy.sparse as sp
 from mpi4py import MPI
 
 import krylov
-from krylov import precond
+from krylov import precond, reorder
 from krylov.operators import DistributedCSR, gallery
 from operators.core.space import space_for
 from operators.runtime.ranks import group_of
+from operators.types import Communicator
+from precond.amg.multigrid import Multigrid
 
 WORLD = MPI.COMM_WORLD
 
@@ -120,8 +123,84 @@ def costs() -> dict:
     }
 
 
+def race(folder: str, name: str) -> dict:
+    """Set-up and solve for the files in a folder, split among the ranks as PETSc splits them."""
+    b = np.load(f"{folder}/b.npy", mmap_mode="r")
+    ends = [k * len(b) // WORLD.size // 6 * 6 for k in range(WORLD.size)] + [len(b)]
+    first, stop = ends[WORLD.rank : WORLD.rank + 2]
+    A = krylov.read_matrix(f"{folder}/A.npz", comm=WORLD, local_rows=stop - first)
+    b, modes = np.array(b[first:stop]), None
+    if name == "elasticity":
+        modes = krylov.read_vector(f"{folder}/modes.npy", comm=WORLD, local_rows=stop - first)
+    seconds, result = slowest(lambda: krylov.cg(A, b, M=precond.amg(A, near_null_space=modes)), 4)
+    return {
+        "seconds": seconds,
+        "iterations": result.iterations,
+        "residual": result.relative_residual,
+    }
+
+
+BOXES = {1: (1, 1, 1), 2: (2, 1, 1), 8: (2, 2, 2), 32: (4, 4, 2)}
+
+
+def dealt(comm: Communicator, kind: str, rows: int) -> DistributedCSR:
+    """A cube or a plane mesh of about this many rows, in compact parts."""
+    S = parts = None
+    if comm.rank == 0 and kind == "mesh":
+        parts = reorder.partition(S := gallery.unstructured_poisson(rows), comm.size)
+    elif comm.rank == 0:
+        side, boxes = round(rows ** (1 / 3)), BOXES[comm.size]
+        places = [
+            axis * count // side for axis, count in zip(np.indices((side,) * 3), boxes, strict=True)
+        ]
+        S, parts = gallery.poisson((side,) * 3), np.ravel_multi_index(places, boxes).ravel()
+    return DistributedCSR.from_root(S, comm, parts=parts)
+
+
+def traffic_by_level(M: Multigrid) -> list[list[int]]:
+    """For each level: its unknowns and ranks, and a cycle's most messages and bytes from a rank."""
+    cycle, group, sent = M._inner, group_of(M.comm), []
+    for depth, level in enumerate(cycle.levels):
+        n, before = (level.matrices or [level.whole])[0].shape[0], group.traffic.copy()
+        cycle._visit(depth, np.ones(n), np.empty(n + cycle._room), True)
+        sent.append([(group.traffic - before)[kind] for kind in ("messages", "bytes")])
+    most = group.largest(-np.diff([*sent, [0, 0]], axis=0).ravel()).astype(int).reshape(-1, 2)
+    sizes = zip(M.levels, M._shares or [], most.tolist(), strict=True)
+    return [[level.unknowns, level.nnz, share[1], *counts] for level, share, counts in sizes]
+
+
+def counted_solve(comm: Communicator, kind: str, rows: int) -> dict:
+    """Steps, the peak of a rank's own allocations, and what it sends."""
+    A, group = dealt(comm, kind, rows), group_of(comm)
+    b = np.random.default_rng(comm.rank).random(A.shape[0])
+    before = group.traffic.copy()
+    tracemalloc.start()
+    M = precond.amg(A)
+    setup = group.traffic - before
+    result = krylov.cg(A, b, M=M)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert result.converged
+    most = group.largest(np.array([peak, setup["reductions"], setup["messages"]])).tolist()
+    return {"steps": result.iterations, "most": most, "levels": traffic_by_level(M)}
+
+
+def growth() -> dict:
+    """Multigrid on 1 to 32 ranks, for 256,000 rows in all and for 8,000 on each."""
+    records, group = {}, group_of(WORLD)
+    for kind in ("grid", "mesh"):
+        warm = DistributedCSR(gallery.poisson((30, 30)), MPI.COMM_SELF)
+        krylov.cg(warm, np.ones(900), M=precond.amg(warm))  # loading kernels is not our memory
+        for ranks in (count for count in BOXES if count <= WORLD.size):
+            group.vote()  # ranks with nothing to do sleep here
+            comm = WORLD.Split(WORLD.rank < ranks) if ranks < WORLD.size else WORLD
+            for rows in {256_000, 8_000 * ranks} if WORLD.rank < ranks else ():
+                records[f"{kind} {ranks} {rows}"] = counted_solve(comm, kind, rows)
+    return records
+
+
 if __name__ == "__main__":
-    job = {"speed": speed, "scaling": scaling, "costs": costs}[sys.argv[1]]
-    record = job(*map(int, sys.argv[2:]))
+    job = {job.__name__: job for job in (speed, scaling, costs, race, growth)}[sys.argv[1]]
+    record = job(*(int(word) if word.isdigit() else word for word in sys.argv[2:]))
     if WORLD.rank == 0:
         print(json.dumps(record))

@@ -7,13 +7,19 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import tempfile
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
+import krylov
+from bench.applications import load
 from bench.external import run_peer
 from bench.harness import compare, duration, row, table
+from bench.suites.multigrid import AGGRESSIVE, GAMG, HMIS, right_side
 from krylov.operators import gallery
+from operators.types import Array
 
 SIDE = 100
 MPIEXEC = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")
@@ -79,7 +85,60 @@ def scaling() -> None:
         row(label, solver, *counts, f"{ratio:.2f}", "1.5" + ", missed" * (ratio > 1.5))
 
 
+def race(name: str, A: sp.csr_array, peers: dict[str, dict], modes: Array | None = None) -> None:
+    b = right_side(A)
+    with tempfile.TemporaryDirectory() as folder:
+        krylov.write_matrix(f"{folder}/A.npz", A)
+        krylov.write_vector(f"{folder}/b.npy", b)
+        if modes is not None:
+            krylov.write_vector(f"{folder}/modes.npy", modes)
+        ours = on_ranks(2, "race", folder, name)
+    common, size = {"ksp_type": "cg", "ksp_rtol": 1e-8}, 1 if modes is None else 3
+    jobs = [{"options": common | o, "block_size": size, "repeats": 2} for o in peers.values()]
+    arrays = {} if modes is None else {"near_null_space": np.linalg.qr(modes)[0]}
+    records = run_peer("petsc", A, jobs, (2,), b=b, **arrays) or [{}] * len(jobs)
+    best = min(records, key=lambda record: record.get("seconds", 0))
+    for peer, record in zip(peers, records, strict=True):
+        notes = (
+            f"{ours['iterations']} steps against {record.get('iterations')}; residual "
+            f"{ours['residual']:.0e} against {record.get('residual', math.nan):.0e}"
+        )
+        target = 1.5 if record is best else None
+        compare(name, ours["seconds"], peer, record.get("seconds"), target, notes)
+
+
+def multigrid() -> None:
+    """Both sides get the same rows; those of heat_p2 are partitioned first."""
+    table("MPI: CG with multigrid on two ranks of one thread each, set-up and solve to 1e-8")
+    peers = {"hypre (HMIS, aggressive)": AGGRESSIVE, "GAMG": GAMG}
+    race("3-D Poisson", gallery.poisson((SIDE,) * 3), peers)
+    A = load("heat_p2")
+    order = np.argsort(krylov.reorder.partition(A, 2), kind="stable")
+    race("heat_p2", A[order][:, order].sorted_indices(), peers | {"hypre (HMIS)": HMIS})
+    A, modes, _ = gallery.elasticity((40, 40, 40))
+    race("elasticity", A, peers, modes)
+
+
+def growth() -> None:
+    """Counts, since the ranks outnumber the cores."""
+    records, counts = on_ranks(32, "growth"), (1, 2, 8, 32)
+    titles = [f"{ranks} rank{'s' * (ranks > 1)}" for ranks in counts]
+    table("MPI: steps of CG with multigrid, and a rank's peak memory", "problem", *titles, "growth")
+    for kind in ("grid", "mesh"):
+        for label, fixed in {"256,000 rows": 256_000, "8,000 rows a rank": 0}.items():
+            found = [records[f"{kind} {ranks} {fixed or 8000 * ranks}"] for ranks in counts]
+            ratio = max(record["steps"] for record in found) / found[0]["steps"]
+            cells = (f"{record['steps']} ({record['most'][0] / 1e6:.1f} MB)" for record in found)
+            row(f"{kind}, {label}", *cells, f"{ratio - 1:.0%} of 30%" + ", missed" * (ratio > 1.3))
+    last = records["grid 32 256000"]
+    columns = "level", "unknowns", "entries", "ranks", "messages", "bytes"
+    table("MPI: the most that a rank sends in a cycle, on the grid and 32 ranks", *columns)
+    for depth, level in enumerate(last["levels"]):
+        row(depth, *(f"{number:,}" for number in level))
+    print("\nThe set-up takes {1:.0f} reductions and {2:.0f} messages.".format(*last["most"]))
+
+
 if __name__ == "__main__":
-    for part in (speed, scaling):
+    for part in (speed, multigrid, growth, scaling):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

@@ -58,7 +58,7 @@ def distributed_routes(traits: Traits, request: Request) -> Iterator[Route]:
     why = "a stronger preconditioner is needed"
     if elliptic := definite() if traits.hermitian else sign != 0:
         method, options = ("cg", {}) if definite() else ("gmres", _RESTART)
-        build = partial(precond.amg, near_null_space=request.near_null_space)
+        build = request.hints.builder("amg")
         reason = f"{why}, and the diagonal has one sign"
         yield Route(f"{method} + amg", reason, method, build, budget=300, options=options)
     elif _has_constraints(A):

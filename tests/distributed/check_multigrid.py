@@ -153,3 +153,13 @@ def test_an_error_on_one_rank_is_raised_on_all(message):
     with pytest.raises(ValueError, match=message):
         precond.amg(A, **BAD[message](A.shape[0]))
     assert_close(whole(A @ mine(np.ones(3600))), GRID @ np.ones(3600))
+
+
+@pytest.mark.parametrize("solver", [krylov.lobpcg, krylov.eigsh])
+@pytest.mark.parametrize("shift", [0, 0.02], ids=["definite", "indefinite"])
+def test_eigensolvers_take_it_for_the_lowest_modes(solver, shift):
+    waves = 2 - 2 * np.cos(np.pi * np.arange(1, 4) / 47)
+    S = gallery.poisson((46, 46)) - shift * sp.eye_array(46**2)
+    pairs = solver(spread(S), 3, which="SA")
+    assert_close(pairs.values, np.sort(np.add.outer(waves, waves), None)[:3] - shift, 1e-8)
+    assert shift or pairs.iterations < 30

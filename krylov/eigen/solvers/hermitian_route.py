@@ -71,7 +71,7 @@ class HermitianRoute:
         usual = functools.partial(self._usual, which, sigma, mode, inverse, preconditioner)
         # In a definite pencil, the values nearest to 0 or to a shift below it are the lowest.
         if sigma is None:
-            lowest = which == "SM" or (which == "SA" and M is not None)
+            lowest = which == "SM" or (which == "SA" and (M is not None or A.comm is not None))
         else:
             lowest = sigma <= 0 and which in ("LM", "LA") and mode == "normal"
         return self._lowest(usual) if free and lowest else usual()

@@ -7,6 +7,7 @@ from krylov.eigen.core.monitor import Callback, Monitor, warn_if_failed
 from krylov.eigen.core.problem import Eigenproblem
 from krylov.eigen.core.result import EigenResult
 from krylov.eigen.search.lobpcg import minimize
+from krylov.eigen.search.multigrid import by_multigrid, suits_multigrid, too_large_to_factor
 from krylov.linear.builders import builder_name
 from operators.core.checks import require_choice
 from operators.runtime.ranks import collective
@@ -46,7 +47,8 @@ def lobpcg(
     which : {"SA", "LA"}, optional
     preconditioner : operator or str, optional
         Positive definite; for "SA", an approximation of ``A⁻¹``. A string names one in `precond`.
-        By default there is none, except that rows far stiffer than the rest are scaled down.
+        By default there is none, except that rows far stiffer than the rest are scaled down,
+        and that the lowest modes of a large definite `DistributedCSR` are sought with `amg`.
     x0 : array_like, shape (n, j), optional
         Guesses for any number of the vectors. They need not be independent.
     constraints : array_like, shape (n, j), optional
@@ -73,7 +75,11 @@ def lobpcg(
     _refuse_preconditioner(M)
     with Monitor("lobpcg", rtol, atol, maxiter, seed, callback, progress) as monitor:
         problem = Eigenproblem(A, M, True, monitor, x0, constraints)
-        pairs = minimize(problem, k, which, preconditioner, x0, constraints)
+        pairs, free = None, problem.A.comm is not None and which == "SA" and preconditioner is None
+        if free and too_large_to_factor(problem, 0) and suits_multigrid(problem):
+            pairs = by_multigrid(problem, k, x0, constraints)
+        if pairs is None or not (pairs.converged.all() or monitor.must_stop()):
+            pairs = minimize(problem, k, which, preconditioner, x0, constraints)
     advice = "raise maxiter, or give a better preconditioner"
     return warn_if_failed(problem.result(pairs, "lobpcg"), advice)
 
