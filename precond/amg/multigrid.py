@@ -116,7 +116,7 @@ class Multigrid(Preconditioner):
         renumbered = not np.array_equal(nodes.ravel(), np.arange(A.shape[0]))
         system, unit = finest.normalized(nodes, renumbered)
         if self._method != "smoothed_aggregation":
-            parts = plan.parts if plan else self._coarsen_with_pyamg(system)
+            parts: list = plan.parts if plan else self._coarsen_with_pyamg(system)
             levels, choices = self._levels_from(parts, system), Choices(parts, None, None)
         elif plan:
             modes = self._modes if plan.modes is None else plan.modes
@@ -174,9 +174,8 @@ class Multigrid(Preconditioner):
         """The size of each level, from the finest to the coarsest."""
         levels = self._inner.levels
         shares = self._shares or [[level.nbytes] for level in levels]
-        return [
-            LevelSize(*level[:2], share[0]) for level, share in zip(levels, shares, strict=True)
-        ]
+        pairs = zip(levels, shares, strict=True)
+        return [LevelSize(level.size, level.nnz, share[0]) for level, share in pairs]
 
     @property
     def complexity(self) -> float:

@@ -126,7 +126,8 @@ def _as_labels(fields: Fields, n: int, comm: Communicator | None) -> Array:
         labels = np.empty(n, np.intp)
         labels[listed] = np.repeat(np.arange(len(members)), [len(field) for field in members])
     else:
-        labels = np.asarray(fields, None if np.size(fields) else int)
+        labels = np.asarray(fields)
+        labels = labels if labels.size else labels.astype(int)
         if labels.ndim != 1 or labels.dtype.kind not in "biu":
             raise TypeError(
                 "fields must be an integer label for each unknown, the sizes of the fields, or a "

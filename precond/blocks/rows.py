@@ -72,8 +72,8 @@ def on_each_rank(build: Callable[[CSR], Form], A: Sparse) -> Form:
 def cut(A: Sparse, rows: Sequence[Array], columns: Sequence[Array]) -> list[Sparse]:
     """The blocks for sets of this rank's rows and columns, row by row."""
     if isinstance(A, CSR):
-        strips = (A._view()[_as_run(chosen)] for chosen in rows)
-        return [sorted_rows(strip[:, _as_run(chosen)]) for strip in strips for chosen in columns]
+        bands = (A._view()[_as_run(chosen)] for chosen in rows)
+        return [sorted_rows(band[:, _as_run(chosen)]) for band in bands for chosen in columns]
     n, border = A.shape[0], A._border
     outer = border.matrix._view().tocoo()
     ghosts = sp.csr_array((outer.data, (border.rows[outer.row], outer.col)), (n, outer.shape[1]))

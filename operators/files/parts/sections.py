@@ -23,6 +23,6 @@ def write_pieces(path: str | os.PathLike[str], comm: Communicator, own: Iterable
         with Together(comm), open(draft, "r+b") as stream:
             for offset, content in own:
                 stream.seek(offset)
-                stream.write(content)
+                stream.write(content if isinstance(content, bytes) else content.data)
             stream.flush()
             os.fsync(stream.fileno())
