@@ -23,9 +23,12 @@ if TYPE_CHECKING:
         spsolve,
         spsolve_triangular,
     )
-    from krylov.compat.eigen import eigs, eigsh, lobpcg, svds
+    from krylov.compat.eigen.lobpcg import lobpcg
+    from krylov.compat.eigen.solvers import eigs, eigsh
+    from krylov.compat.eigen.svds import svds
     from krylov.compat.functions import expm_multiply, funm_multiply_krylov
     from krylov.compat.incomplete import spilu
+    from krylov.compat.installation import install, uninstall
     from krylov.compat.least_squares import lsmr, lsqr
     from krylov.compat.recurrences import bicg, bicgstab, cg, cgs, minres, qmr, tfqmr
     from krylov.compat.restarted import gcrotmk, gmres, lgmres

@@ -1,5 +1,6 @@
 """SciPy's conventions for the arguments and results of its iterative solvers."""
 
+import math
 import sys
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -8,10 +9,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from krylov.compat.serial import require_serial
+from krylov.compat.verified import Outcome
 from krylov.linear.catalog import METHODS
 from krylov.linear.driver import Driver
 from krylov.linear.problem import Controls, as_right_hand_side
-from krylov.linear.solve import Solve
+from krylov.linear.solve import Point, Solve
 from krylov.linear.system import Array
 from krylov.reason import Reason
 from operators.core.checks import all_finite, for_kernels, require_square
@@ -20,7 +22,6 @@ from operators.forms.convert import as_operator
 from operators.forms.matrix_free import MatrixFree
 from operators.types import MatrixLike, Shape, VectorLike
 
-Outcome = tuple[Array, int]
 SomeSolve = TypeVar("SomeSolve", bound=Solve)
 
 
@@ -128,9 +129,31 @@ class ScipySystem:
         return solve
 
 
-def outcome(solve: Solve, count: int, breakdown: int = 0) -> Outcome:
+class LenientSolve(Solve):
+    """A solve that, like SciPy's, would sooner return a doubtful step than none."""
+
+    start: Point | None = None
+    last: Array | None = None  # the newest finite iterate, while none has beaten the start
+
+    def _evaluate(self, x: Array, zero: bool = False) -> Point:
+        point = super()._evaluate(x, zero)
+        if self.start is None:
+            self.start = point
+        elif self.best is self.start and x is not self.start.x:
+            self.last = x.copy() if self.start.norm <= point.norm < math.inf else self.last
+        return point
+
+    def _is_swamped(self, norm: float, before: float, rounding: float) -> bool:
+        # Inverse iteration wants the long step along a near null space, if it gains anything.
+        return not norm < 0.9 * before and super()._is_swamped(norm, before, rounding)
+
+
+def outcome(solve: LenientSolve, count: int, breakdown: int = 0) -> Outcome:
     """SciPy's ``(x, info)``, for a solve that has used `count` iterations of SciPy's."""
     if solve.reason is Reason.CONVERGED:
         return solve.best.x, 0
+    if solve.reason is Reason.ITERATION_LIMIT and solve.best is solve.start:
+        # Newton's method can use a step whose residual has grown, but not a zero step.
+        return solve.best.x if solve.last is None else solve.last, max(count, 1)
     broke = breakdown and solve.reason is Reason.BREAKDOWN
     return solve.best.x, breakdown if broke else max(count, 1)

@@ -1,64 +1,27 @@
 """SciPy's direct solvers, with its arguments, return values and errors."""
 
-import contextlib
-import functools
 from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import MatrixRankWarning
+from scipy.linalg import lapack
+from scipy.sparse.linalg import MatrixRankWarning, is_sptriangular
 
-from decomp.factorization import Factorization
-from decomp.sparse.analysis import Analysis, analysis_for
-from decomp.sparse.superlu import factor_by_superlu
-from decomp.sparse.symmetric import SparseCholesky, SparseLDL
-from decomp.sparse.unsymmetric import SMALL, SparseLU
-from operators.core.checks import all_finite, as_numbers, as_vectors, require_choice, require_square
-from operators.errors import NotPositiveDefiniteError, SingularMatrixError, warn
-from operators.forms.convert import as_csr
-from operators.forms.csr import CSR
-from operators.forms.inverse import Inverse
-from operators.forms.symmetry import is_hermitian, is_symmetric
-from operators.forms.triangular import Triangular
-from operators.types import MatrixLike, VectorLike
-from reorder.cuthill_mckee import rcm
-from reorder.graph import inverse_order
+from krylov.compat.factoring import choose_factors, ordering_for, solve_once, square
+from krylov.compat.factors import LU, as_right_hand_side, solver_of
+from krylov.compat.fallback import drop_in, is_small
+from krylov.compat.superlu import (
+    SingularFactorError,
+    SuperLUFactors,
+    as_compressed,
+    has_few_entries,
+)
+from operators.errors import warn
+from operators.types import Array, MatrixLike, VectorLike
 
 SuperLUOptions = dict[str, str | float | bool]
 
-_ORDERINGS = {"NATURAL": "natural", "MMD_ATA": None, "MMD_AT_PLUS_A": "amd", "COLAMD": None}
-
-
-class SingularFactorError(SingularMatrixError, RuntimeError):
-    """A singular matrix, which SciPy's `splu` reports as a RuntimeError."""
-
-
-def _ordering(permc_spec: str | bytes | None) -> str | None:
-    if permc_spec is None:
-        return None
-    name = permc_spec.decode() if isinstance(permc_spec, bytes) else str(permc_spec)
-    require_choice(name.upper(), _ORDERINGS, "permc_spec")
-    return _ORDERINGS[name.upper()]
-
-
-def _square(A: MatrixLike) -> CSR:
-    matrix = as_csr(A)
-    if matrix.shape[0] != matrix.shape[1]:
-        raise ValueError(f"can only factor square matrices, got shape {matrix.shape}")
-    return matrix
-
-
-def _quickest_factor(A: CSR, ordering: str | None) -> Factorization:
-    """Cholesky, LDLᵀ or LU: the first that applies."""
-    hermitian = is_hermitian(A)
-    analysis: Analysis | str | None = ordering
-    if hermitian and (A.diagonal().real > 0).all():
-        analysis = analysis_for(A, "cholesky", ordering)
-        with contextlib.suppress(NotPositiveDefiniteError):
-            return SparseCholesky(A, None, analysis)
-    if A.nnz > SMALL and (hermitian or (A.dtype.kind == "c" and is_symmetric(A))):
-        return SparseLDL(A, analysis, hermitian)
-    return SparseLU(A, None, ordering)
+_TRIANGULAR = {"f": lapack.strtrs, "d": lapack.dtrtrs, "F": lapack.ctrtrs, "D": lapack.ztrtrs}
 
 
 def _solve_columns(solve: Callable[[np.ndarray], np.ndarray], b: sp.sparray) -> sp.csc_array:
@@ -70,22 +33,14 @@ def _solve_columns(solve: Callable[[np.ndarray], np.ndarray], b: sp.sparray) -> 
     return sp.hstack(parts, format="csc")
 
 
-def _passing_nan(solve: Callable[[np.ndarray], np.ndarray], b: np.ndarray) -> np.ndarray:
-    """Solve, with NaN for each column of `b` that is not finite, as SciPy's callers expect."""
-    if all_finite(b):
-        return solve(b)
-    finite = np.isfinite(b).all(axis=0)
-    return np.where(finite, solve(np.where(finite, b, 0)), np.nan)
-
-
 def spsolve(
-    A: MatrixLike, b: VectorLike, permc_spec: str | None = None, use_umfpack: bool = True
+    A: MatrixLike, b: VectorLike, permc_spec: str | int | None = None, use_umfpack: bool = True
 ) -> np.ndarray | sp.sparray | sp.spmatrix:
     """Solve ``A x = b`` as `scipy.sparse.linalg.spsolve` does, for a dense or a sparse `b`.
 
     It factors by Cholesky, LDLᵀ or LU as the matrix allows, in their memory, and refines the
-    solution. A singular matrix gives NaN and a ``MatrixRankWarning``, and a nearly singular one
-    an `AccuracyWarning`. `use_umfpack` has no effect.
+    solution. Small matrices and thin bands go to LAPACK or SuperLU. A singular matrix gives NaN
+    and a ``MatrixRankWarning``. `use_umfpack` has no effect.
 
     Examples
     --------
@@ -93,74 +48,44 @@ def spsolve(
     >>> compat.spsolve([[2, 1], [0, 4]], [3, 4])
     array([1., 1.])
     """
-    matrix = as_csr(A)
-    n = require_square(matrix.shape, "spsolve")
+    matrix, ordering = as_compressed(A), ordering_for(permc_spec)
+    n, columns = matrix.shape
+    if n != columns:
+        raise ValueError(f"spsolve needs a square matrix, got shape {matrix.shape}")
     rhs: sp.sparray | np.ndarray = b
-    sparse_result = sp.issparse(rhs) and rhs.ndim == 2 and rhs.shape[1] != 1
+    if foreign := hasattr(rhs, "to_scipy_sparse"):
+        rhs = rhs.to_scipy_sparse()
+    sparse_result = (
+        type(rhs) is not np.ndarray and sp.issparse(rhs) and rhs.ndim == 2 and rhs.shape[1] != 1
+    )
     if not sparse_result:
-        rhs = as_numbers(b, "b")
+        rhs = as_right_hand_side(rhs)
         rhs = rhs[:, 0] if rhs.ndim == 2 and rhs.shape[1] == 1 else rhs
     if rhs.ndim not in (1, 2) or rhs.shape[0] != n:
         raise ValueError(f"matrix - rhs dimension mismatch ({matrix.shape} - {rhs.shape})")
-    dtype = np.promote_types(matrix.dtype, rhs.dtype)
-    if np.finfo(dtype).eps < np.finfo(matrix.dtype).eps:
-        matrix = as_csr(matrix._view().astype(np.promote_types(matrix.dtype, np.float64)))
+    if matrix.data.dtype.char in "fF" and np.result_type(rhs.dtype, "f").char in "dD":
+        matrix = matrix.astype(np.promote_types(matrix.dtype, np.float64))
+    if sparse_result:
+        x = _solve_columns(solver_of(*choose_factors(matrix, ordering, any_kind=True)), rhs)
+        x = x.tocsr() if getattr(A, "format", None) == "csr" else x
+        if foreign:
+            return type(b).from_scipy_sparse(x)  # type: ignore[union-attr]
+        return getattr(sp, f"{x.format}_matrix")(x) if sp.isspmatrix(A) else x
     try:
-        factor = _quickest_factor(matrix, _ordering(permc_spec))
-        if not sparse_result:
-            return _passing_nan(factor.solve, rhs)
-        x = _solve_columns(factor.solve, rhs)
-    except SingularMatrixError as error:
-        if sparse_result:
-            raise _singular_factor(error) from None
-        warn(f"Matrix is exactly singular; {error}", MatrixRankWarning)
-        return np.full(rhs.shape, np.nan, dtype)
-    x = x.tocsr() if getattr(A, "format", None) == "csr" else x
-    return getattr(sp, f"{x.format}_matrix")(x) if sp.isspmatrix(A) else x
+        return solve_once(matrix, rhs, ordering)
+    except SingularFactorError as error:
+        warn(str(error).replace("Factor", "Matrix", 1), MatrixRankWarning)
+        return np.full(rhs.shape, np.nan, np.promote_types(matrix.dtype, rhs.dtype))
 
 
-def _singular_factor(error: SingularMatrixError) -> SingularFactorError:
-    return SingularFactorError(f"Factor is exactly singular; {error}", error.index)
-
-
-def _solve_like_superlu(factor: Factorization, rhs: VectorLike, trans: str = "N") -> np.ndarray:
-    b = as_numbers(rhs, "b")
-    if b.ndim > 2:
-        raise ValueError(f"object too deep for desired array: b has shape {b.shape}")
-    if b.ndim == 0 or len(b) != factor.shape[0]:
-        raise ValueError(f"b is of incompatible size: {b.shape} for a matrix of {factor.shape}")
-    return _passing_nan(functools.partial(factor.solve, trans=trans), b)
-
-
-class LU:
-    """What `splu` returns: ``Pr A Pc = L U``, with the attributes of SciPy's ``SuperLU``."""
-
-    def __init__(self, factor: SparseLU, container: type) -> None:
-        self._factor, self._container = factor, container
-        self.shape, self.dtype = factor.shape, factor.dtype
-        self.perm_r = inverse_order(factor.row_order).astype(np.int32)
-        self.perm_c = inverse_order(factor.column_order).astype(np.int32)
-
-    @functools.cached_property
-    def L(self) -> sp.csc_array | sp.csc_matrix:
-        return self._container(self._factor.L.tocsr())
-
-    @functools.cached_property
-    def U(self) -> sp.csc_array | sp.csc_matrix:
-        return self._container(self._factor.U.tocsr())
-
-    @property
-    def nnz(self) -> int:
-        return self._factor.nnz + self.shape[0]
-
-    def solve(self, rhs: VectorLike, trans: str = "N") -> np.ndarray:
-        """Solve with A ("N"), its transpose ("T") or its conjugate transpose ("H")."""
-        return _solve_like_superlu(self._factor, rhs, trans)
+def container_for(A: MatrixLike) -> type:
+    """The class in which the factors of `A` are shown."""
+    return sp.csc_matrix if isinstance(A, sp.spmatrix) else sp.csc_array
 
 
 def splu(
     A: MatrixLike,
-    permc_spec: str | None = None,
+    permc_spec: str | int | None = None,
     diag_pivot_thresh: float | None = None,
     relax: int | None = None,
     panel_size: int | None = None,
@@ -168,9 +93,9 @@ def splu(
 ) -> LU:
     """Factor a square matrix as `scipy.sparse.linalg.splu` does, in the memory of `decomp.lu`.
 
-    Solves are refined, and take a complex right-hand side on a real factor. `relax` and
-    `panel_size` have no effect. A call with ``permc_spec="NATURAL"``, `diag_pivot_thresh` or
-    `options` relies on SuperLU's own pivoting, and so is factored by SuperLU.
+    Solves take a complex right-hand side on a real factor. SuperLU factors small matrices and
+    thin bands, and any call that relies on its own pivoting: one with ``permc_spec="NATURAL"``,
+    ``diag_pivot_thresh=0`` or `options`.
 
     Examples
     --------
@@ -178,35 +103,12 @@ def splu(
     >>> compat.splu([[2, 1], [0, 4]]).solve([3j, 4j])
     array([0.+1.j, 0.+1.j])
     """
-    matrix, ordering = _square(A), _ordering(permc_spec)
-    container = sp.csc_matrix if sp.isspmatrix(A) else sp.csc_array
-    try:
-        if ordering == "natural" or diag_pivot_thresh is not None or options:
-            return LU(TunedSuperLU(matrix, permc_spec, diag_pivot_thresh, options), container)
-        return LU(SparseLU(matrix, None, ordering), container)
-    except SingularMatrixError as error:
-        raise _singular_factor(error) from None
-
-
-class TunedSuperLU(SparseLU):
-    """LU exactly as SuperLU's own settings ask for."""
-
-    def __init__(
-        self,
-        A: CSR,
-        permc_spec: str | bytes | None,
-        threshold: float | None,
-        options: SuperLUOptions | None,
-    ) -> None:
-        self._settings = permc_spec, threshold, None, None, options
-        super().__init__(A, None, None)
-
-    def _factor(self, A: CSR) -> None:
-        factors = factor_by_superlu(A._view(), *self._settings)
-        if factors is None:
-            raise SingularMatrixError("SuperLU met a zero pivot, which decomp.lu will locate")
-        natural = np.arange(A.shape[0])
-        self._keep("superlu", *factors, natural, natural, np.ones(len(natural), A.data.real.dtype))
+    matrix, container = square(A), container_for(A)
+    if options or diag_pivot_thresh == 0 or (ordering := ordering_for(permc_spec)) == "NATURAL":
+        settings = permc_spec, diag_pivot_thresh, relax, panel_size, options
+        return LU(SuperLUFactors(matrix.tocsc(), False, "splu", *settings), matrix.shape, container)
+    factor, refine = choose_factors(matrix, ordering, diag_pivot_thresh, relax, panel_size)
+    return LU(factor, matrix.shape, container, refine)
 
 
 def factorized(A: MatrixLike) -> Callable[[VectorLike], np.ndarray]:
@@ -220,15 +122,34 @@ def factorized(A: MatrixLike) -> Callable[[VectorLike], np.ndarray]:
     >>> compat.factorized([[4, 2], [2, 5]])([6, 7])
     array([1., 1.])
     """
-    try:
-        factor = _quickest_factor(_square(A), None)
-        if isinstance(factor, SparseLDL):
-            factor._require_nonsingular()
-    except SingularMatrixError as error:
-        raise _singular_factor(error) from None
-    return functools.partial(_solve_like_superlu, factor)
+    return solver_of(*choose_factors(square(A), "COLAMD", any_kind=True))
 
 
+def _substitute_small(
+    theirs: Callable[..., Array],
+    A: MatrixLike,
+    b: VectorLike,
+    lower: bool = True,
+    overwrite_A: bool = False,
+    overwrite_b: bool = False,
+    unit_diagonal: bool = False,
+) -> Array | None:
+    if not is_small(A):
+        few = sp.issparse(A) and has_few_entries(T := square(A))
+        # SciPy's does not ignore the other triangle.
+        if few and is_sptriangular(T)[0 if lower else 1]:
+            return theirs(T, b, lower, unit_diagonal=unit_diagonal)
+        return None
+    T, b = square(A).toarray(), as_right_hand_side(b)
+    if b.ndim not in (1, 2) or len(b) != len(T) or not b.size:
+        return None
+    solve = _TRIANGULAR[np.promote_types(T.dtype, b.dtype).char]
+    x, singular = solve(T, b, lower=bool(lower), unitdiag=bool(unit_diagonal))
+    # The zeros of a dense matrix would spread a NaN to unknowns that do not depend on it.
+    return x if not singular and np.isfinite(x).all() else None
+
+
+@drop_in(_substitute_small)
 def spsolve_triangular(
     A: MatrixLike,
     b: VectorLike,
@@ -239,8 +160,8 @@ def spsolve_triangular(
 ) -> np.ndarray:
     """Solve with one triangle of `A`, as `scipy.sparse.linalg.spsolve_triangular` does.
 
-    It copies that triangle, and never overwrites its arguments. To solve many times, keep
-    ``Inverse(Triangular(A, lower=...))`` instead.
+    It copies that triangle, and never overwrites its arguments. Small matrices go to LAPACK or
+    SuperLU. To solve many times, keep ``Inverse(Triangular(A, lower=...))`` instead.
 
     Examples
     --------
@@ -248,6 +169,10 @@ def spsolve_triangular(
     >>> compat.spsolve_triangular([[2, 0], [1, 1]], [2, 3])
     array([1., 2.])
     """
+    from operators import Inverse, Triangular
+    from operators.core.checks import as_vectors, require_square
+    from operators.forms.convert import as_csr
+
     matrix = as_csr(A)
     b = as_vectors(b, require_square(matrix.shape, "spsolve_triangular"), "b")
     return Inverse(Triangular(matrix, lower=lower, unit_diagonal=unit_diagonal)).matvec(b)
@@ -264,4 +189,6 @@ def reverse_cuthill_mckee(graph: MatrixLike, symmetric_mode: bool = False) -> np
     >>> sorted(compat.reverse_cuthill_mckee([[1, 0, 1], [0, 1, 0], [1, 0, 1]]).tolist())
     [0, 1, 2]
     """
+    from reorder.cuthill_mckee import rcm
+
     return rcm(graph).astype(np.int32)

@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
-from scipy.sparse.linalg import expm_multiply as _by_taylor_series
 
+from krylov.compat.fallback import SCIPY, drop_in, is_small
 from krylov.functions.exponential import Exponential
 from krylov.functions.function import Function
 from krylov.functions.funm import Applier, apply_to_columns
@@ -17,6 +17,19 @@ from operators.forms.convert import as_operator
 from operators.types import Array, MatrixLike, Scalar, VectorLike
 
 
+@np.errstate(all="ignore")
+def _small(
+    theirs: Callable[..., Array], *arguments: MatrixLike, **keywords: MatrixLike
+) -> Array | None:
+    """SciPy's answer for a small matrix, if it is finite."""
+    place = int(theirs.__name__ == "funm_multiply_krylov")
+    if not is_small(arguments[place] if len(arguments) > place else keywords.get("A")):
+        return None
+    x = theirs(*arguments, **keywords)
+    return x if sp.issparse(x) or np.isfinite(x).all() else None
+
+
+@drop_in(_small)
 def expm_multiply(
     A: MatrixLike,
     B: VectorLike,
@@ -29,8 +42,9 @@ def expm_multiply(
     """``exp(t·A)·B`` at t = 1 or on an even grid of times, as `scipy.sparse.linalg.expm_multiply`.
 
     It works to the accuracy that rounding allows, relative to the norm of each column. The trace
-    is not needed, but SciPy's warning about it stays. SciPy's own Taylor series takes sparse B at
-    one time, extended precision, answers that overflow, and those that rounding would spoil.
+    is not needed, but SciPy's warning about it stays. SciPy's own Taylor series takes small
+    matrices, sparse B at one time, extended precision, answers that overflow, and those that
+    rounding would spoil.
 
     Examples
     --------
@@ -53,9 +67,10 @@ def expm_multiply(
                         stacklevel=2,
                     )
                 return x
-    return _by_taylor_series(A, B, start, stop, num, endpoint, traceA)
+    return SCIPY["expm_multiply"](A, B, start, stop, num, endpoint, traceA)
 
 
+@drop_in(_small)
 def funm_multiply_krylov(
     f: Callable[[Array], Array],
     A: MatrixLike,

@@ -1,54 +1,58 @@
 """SciPy's incomplete LU factorization, with its arguments, return values and errors."""
 
 import re
-from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
-from krylov.compat.direct import LU, SuperLUOptions, _ordering, _singular_factor, _square
-from operators.core.checks import require_choice
-from operators.errors import SingularMatrixError
-from operators.forms.csr import CSR
+from krylov.compat.direct import SuperLUOptions, container_for
+from krylov.compat.factoring import ordering_for, square
+from krylov.compat.factors import LU, _Solver, doubts_held
+from krylov.compat.superlu import Compressed, SingularFactorError, SuperLUFactors, suits_superlu
 from operators.types import MatrixLike
-from precond.entries import row_numbers
-from precond.incomplete.factorization import IncompleteFactorization
-from precond.incomplete.lu import ilut
 
 DropRule = str | bytes | int | list[str] | tuple[str, ...] | None
 
 _RULES = ("basic", "prows", "column", "area", "secondary", "dynamic", "interp")
-
-
-class _Solver:
-    """An incomplete factorization, with the `solve` that `LU` asks of a complete one."""
-
-    def __init__(self, M: IncompleteFactorization) -> None:
-        self._M = M
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):
-            raise AttributeError(name)
-        return getattr(self._M, name)
-
-    def solve(self, b: np.ndarray, trans: str = "N") -> np.ndarray:
-        require_choice(trans, ("N", "T", "H"), "trans")
-        M = self._M if trans == "N" else getattr(self._M, trans)
-        return M.matvec(b)
+_LEEWAY = 2.0  # ordering and matching are a larger part of an incomplete factorization
 
 
 def _check_rules(drop_rule: DropRule) -> None:
     for rule in drop_rule if isinstance(drop_rule, list | tuple) else [drop_rule]:
         text = rule.decode() if isinstance(rule, bytes) else rule
         for name in re.findall(r"[^,\s]+", text) if isinstance(text, str) else ():
-            require_choice(name.lower().removeprefix("drop_"), _RULES, "drop_rule")
+            if name.lower().replace("_", "").removeprefix("drop") not in _RULES:
+                raise ValueError(f"drop_rule must be one of {', '.join(_RULES)}; got {name!r}")
 
 
-def _require_no_empty_line(A: CSR) -> None:
-    for kind, lines in (("row", row_numbers(A)), ("column", A.indices)):
-        empty = np.flatnonzero(np.bincount(lines[A.data != 0], minlength=A.shape[0]) == 0)
-        if empty.size:
-            raise _singular_factor(SingularMatrixError(f"{kind} {empty[0]} is zero", int(empty[0])))
+def _require_no_empty_line(A: Compressed) -> None:
+    for kind, lines in zip(("row", "column"), A.nonzero(), strict=True):
+        for line in np.flatnonzero(np.bincount(lines, minlength=A.shape[0]) == 0)[:1].tolist():
+            raise SingularFactorError(f"Factor is exactly singular; {kind} {line} is zero", line)
+
+
+def _by_ilut(A: Compressed, given: dict[str, str | float | None]) -> _Solver:
+    from precond.incomplete.lu import ilut
+
+    natural = ordering_for(given["ColPerm"]) == "NATURAL"
+    drop_tol, fill_factor, threshold = (
+        default if (value := given[name]) is None else float(value)
+        for name, default in (
+            ("ILU_DropTol", 1e-4),
+            ("ILU_FillFactor", 10),
+            ("DiagPivotThresh", 0.1),
+        )
+    )
+    with doubts_held():
+        M = ilut(
+            A,
+            drop_tol=drop_tol,
+            fill_factor=fill_factor,
+            ordering="natural" if natural else "amd",
+            # Pivoting swaps columns, which the natural order forbids; matching moves only rows.
+            pivot_threshold=0 if natural else min(threshold, 1.0),
+            matching=False if threshold == 0 and A.diagonal().all() else None,
+        )
+    return _Solver(M)
 
 
 def spilu(
@@ -56,7 +60,7 @@ def spilu(
     drop_tol: float | None = None,
     fill_factor: float | None = None,
     drop_rule: DropRule = None,
-    permc_spec: str | None = None,
+    permc_spec: str | int | None = None,
     diag_pivot_thresh: float | None = None,
     relax: int | None = None,
     panel_size: int | None = None,
@@ -65,8 +69,8 @@ def spilu(
     """An incomplete LU factorization, as `scipy.sparse.linalg.spilu` returns.
 
     This is `precond.ilut`, in at most `fill_factor` (10) times the memory of `A`. It calls a
-    matrix singular only if a whole row or column is zero. `drop_rule`, `relax` and `panel_size`
-    have no effect, and of `options` only those count that stand for another argument.
+    matrix singular only if a whole row or column is zero. SuperLU is tried first on small
+    matrices and thin bands, and where `drop_rule` or `options` ask for a rule of its own.
 
     Examples
     --------
@@ -74,24 +78,30 @@ def spilu(
     >>> compat.spilu([[2, 1], [0, 4]]).solve([3, 4])
     array([1., 1.])
     """
-    matrix = _square(A)
-    given: dict[str, Any] = {
+    matrix, container = square(A), container_for(A)
+    settings = drop_tol, fill_factor, drop_rule, permc_spec, diag_pivot_thresh, relax, panel_size
+    given: dict[str, str | float | None] = {
         "ILU_DropTol": drop_tol,
         "ILU_FillFactor": fill_factor,
         "DiagPivotThresh": diag_pivot_thresh,
         "ColPerm": permc_spec,
-    } | (options or {})
-    _check_rules(drop_rule)
-    _require_no_empty_line(matrix)
-    natural, threshold = _ordering(given["ColPerm"]) == "natural", given["DiagPivotThresh"]
-    M = ilut(
-        matrix,
-        drop_tol=1e-4 if given["ILU_DropTol"] is None else given["ILU_DropTol"],
-        fill_factor=10 if given["ILU_FillFactor"] is None else given["ILU_FillFactor"],
-        ordering="natural" if natural else "amd",
-        # Pivoting swaps columns, which the natural order forbids; matching moves only rows.
-        pivot_threshold=0 if natural else 0.1 if threshold is None else threshold,
-        matching=False if threshold == 0 and matrix.diagonal().all() else None,
-    )
-    solver: Any = _Solver(M)
-    return LU(solver, sp.csc_matrix if sp.isspmatrix(A) else sp.csc_array)
+    }
+    own_rule = drop_rule is not None or (options and not options.keys() <= given.keys())
+    if drop_rule is not None:
+        _check_rules(drop_rule)
+
+    def by_superlu() -> LU:
+        factor = SuperLUFactors(matrix.tocsc(), False, "spilu", *settings, options)
+        return LU(factor, matrix.shape, container)
+
+    if own_rule or suits_superlu(matrix, _LEEWAY):
+        try:
+            return by_superlu()
+        except RuntimeError:  # it calls many a nonsingular matrix singular
+            pass
+    if not matrix.diagonal().all():
+        _require_no_empty_line(matrix)
+    try:
+        return LU(_by_ilut(matrix, given | (options or {})), matrix.shape, container)
+    except (TypeError, ValueError):
+        return by_superlu()

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from krylov.compat.conventions import as_matrix, as_vector
+from krylov.compat.fallback import drop_in
+from krylov.compat.verified import small_least_squares
 from krylov.linear.catalog import METHODS
 from krylov.linear.driver import Driver
 from krylov.linear.least_squares_solve import LeastSquaresSolve
@@ -135,6 +137,7 @@ def _right_hand_side(A: Form, b: VectorLike) -> Array:
     return as_vector(np.atleast_1d(np.squeeze(np.asarray(b))), A.shape[0], "b")
 
 
+@drop_in(small_least_squares)
 def lsqr(
     A: MatrixLike,
     b: VectorLike,
@@ -170,6 +173,7 @@ def lsqr(
     return x, *counts, plain, norm, solve.norm_of_A, solve.condition, slope * norm, _norm(x), var
 
 
+@drop_in(small_least_squares)
 def lsmr(
     A: MatrixLike,
     b: VectorLike,

@@ -4,8 +4,15 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-from krylov.compat.conventions import Outcome, ScipySystem, attached_preconditioner, outcome
-from krylov.linear.solve import Solve
+from krylov.compat.conventions import (
+    LenientSolve,
+    Outcome,
+    ScipySystem,
+    attached_preconditioner,
+    outcome,
+)
+from krylov.compat.fallback import drop_in
+from krylov.compat.verified import checked_solve, small_solve
 from krylov.linear.system import Array
 from krylov.reason import Reason
 from operators.algebra.sums import Shifted
@@ -18,7 +25,7 @@ _BREAKDOWN = -10
 _SYMMETRY = 1e-5  # as lenient as SciPy's check
 
 
-class _WatchedSolve(Solve):
+class _WatchedSolve(LenientSolve):
     """Hands each iterate to a callback, and ignores what that returns."""
 
     def __init__(self, callback: Callable[[Array], object], *arguments: Any) -> None:
@@ -47,10 +54,10 @@ def _run(
     maxiter: int | None,
     callback: Callback,
     **options: Any,
-) -> Solve:
+) -> LenientSolve:
     if problem.x0 is not None and not problem.x0.any():
         problem.x0 = None  # which saves a product
-    kind = Solve if callback is None else functools.partial(_WatchedSolve, callback)
+    kind = LenientSolve if callback is None else functools.partial(_WatchedSolve, callback)
     return problem.solve(method, 10 * problem.n if maxiter is None else maxiter, kind, **options)
 
 
@@ -63,6 +70,7 @@ def _two_sided(
     return outcome(solve, solve.monitor.iterations, _BREAKDOWN)
 
 
+@drop_in(small_solve, checked_solve)
 def cg(
     A: MatrixLike,
     b: VectorLike,
@@ -94,6 +102,7 @@ def cg(
     return solve.current.x if solve.reason is Reason.ITERATION_LIMIT else x, info
 
 
+@drop_in(small_solve, checked_solve)
 def bicg(
     A: MatrixLike,
     b: VectorLike,
@@ -117,6 +126,7 @@ def bicg(
     return _two_sided(_problem(A, b, x0, M, rtol, atol), "bicg", maxiter, callback)
 
 
+@drop_in(small_solve, checked_solve)
 def bicgstab(
     A: MatrixLike,
     b: VectorLike,
@@ -140,6 +150,7 @@ def bicgstab(
     return _two_sided(_problem(A, b, x0, M, rtol, atol), "bicgstab", maxiter, callback)
 
 
+@drop_in(small_solve, checked_solve)
 def cgs(
     A: MatrixLike,
     b: VectorLike,
@@ -163,6 +174,7 @@ def cgs(
     return _two_sided(_problem(A, b, x0, M, rtol, atol), "cgs", maxiter, callback)
 
 
+@drop_in(small_solve, checked_solve)
 def qmr(
     A: MatrixLike,
     b: VectorLike,
@@ -191,6 +203,7 @@ def qmr(
     return _two_sided(ScipySystem(A, b, x0, M1, M2, rtol, atol), "qmr", maxiter, callback)
 
 
+@drop_in(small_solve, checked_solve)
 def tfqmr(
     A: MatrixLike,
     b: VectorLike,
@@ -226,6 +239,7 @@ def tfqmr(
     return outcome(solve, steps, breakdown=-1)
 
 
+@drop_in(checked=checked_solve)
 def minres(
     A: MatrixLike,
     b: VectorLike,

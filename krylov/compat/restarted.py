@@ -7,9 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from krylov.compat.conventions import Outcome, ScipySystem, attached_preconditioner, outcome
+from krylov.compat.conventions import (
+    LenientSolve,
+    Outcome,
+    ScipySystem,
+    attached_preconditioner,
+    outcome,
+)
+from krylov.compat.fallback import drop_in
+from krylov.compat.verified import checked_solve, small_solve
 from krylov.linear.recycling import RecycledSpace
-from krylov.linear.solve import Solve
 from krylov.linear.system import Array, Cycle
 from krylov.reason import Reason
 from operators.core.checks import as_count, require_choice, require_finite
@@ -20,7 +27,7 @@ Callback = Callable[[Any], object] | None  # given an iterate, or by gmres a res
 Pairs = list[tuple[Array, Array | None]]
 
 
-class _CycledSolve(Solve):
+class _CycledSolve(LenientSolve):
     """Counts cycles up to `limit`, and calls back before or after each, or at each step.
 
     If the user has chosen the limit, slow progress is no reason to stop short of it.
@@ -85,6 +92,7 @@ def _nested(
     return outcome(solve, solve.cycles), pairs or []
 
 
+@drop_in(small_solve, checked_solve)
 def gmres(
     A: MatrixLike,
     b: VectorLike,
@@ -131,6 +139,7 @@ def gmres(
     return outcome(solve, solve.monitor.iterations if legacy else solve.cycles)
 
 
+@drop_in(small_solve, checked_solve)
 def lgmres(
     A: MatrixLike,
     b: VectorLike,
@@ -168,6 +177,7 @@ def lgmres(
     return result
 
 
+@drop_in(small_solve, checked_solve)
 def gcrotmk(
     A: MatrixLike,
     b: VectorLike,

@@ -1,10 +1,12 @@
 """Collects SciPy's installed tests for each `Area`, and runs them against krylov.compat."""
 
+import os
 import re
 
 import pytest
 
 from krylov import compat
+from tests.krylov.compat.routes import ROUTES
 from tests.scipy_suite.area import Area, substituted
 
 _MARKS = ("slow", "xslow", "fail_slow", "thread_unsafe", "parallel_threads_limit")
@@ -68,6 +70,11 @@ def _prove(nodes):
 
 @pytest.fixture(autouse=True)
 def _substitute(request):
-    """Covers the imports that a test makes while it runs."""
-    with substituted(getattr(request.node.getparent(ScipyModule), "substitutions", [])):
+    """Covers the imports that a test makes while it runs.
+
+    SciPy's test problems are small, and would mostly go back to SciPy, so they are kept from that
+    unless COMPAT_ROUTE is "by size".
+    """
+    substitutions = getattr(request.node.getparent(ScipyModule), "substitutions", [])
+    with ROUTES[os.environ.get("COMPAT_ROUTE", "ours")](), substituted(substitutions):
         yield

@@ -5,7 +5,6 @@ import pytest
 from tests.scipy_suite.area import Area
 
 _HOME = "scipy.sparse.linalg._eigen"
-_REFUSED = "a matrix that is not Hermitian is refused, where SciPy returns non-eigenpairs"
 _CONVERGES = "it expects a failure, and ours converges within the limit"
 
 
@@ -19,7 +18,6 @@ ARPACK = Area(
     modules=[f"{_HOME}.arpack.tests.test_arpack"],
     functions=["eigsh", "eigs"],
     exceptions={
-        "test_reentering": _REFUSED,
         "test_standard_nonsymmetric_no_convergence": _CONVERGES,
     },
 )
@@ -27,7 +25,7 @@ LOBPCG = Area(
     modules=[f"{_HOME}.lobpcg.tests.test_lobpcg"],
     functions=["lobpcg", "eigsh"],
     exceptions={
-        "test_nonhermitian_warning|test_failure_to_run_iterations_nonsymmetric": _REFUSED,
+        "test_failure_to_run_iterations_nonsymmetric": "it expects SciPy's own breakdown",
         "test_inplace_warning": "it expects a warning about SciPy's own work arrays",
     },
     select="^(?!.*test_b_orthonormalize)",  # that calls only a private function of SciPy's

@@ -5,7 +5,6 @@ INCOMPLETE = Area(
     functions=["spilu"],
     select="spilu|test_bad_inputs|test_superlu_dlamch|test_threads_parallel",
     exceptions={
-        "test_spilu_drop_rule": "asks for an instance of SciPy's own SuperLU class",
         "test_bad_inputs": "expects a TypeError for a complex b on real factors, which we solve",
     },
 )

@@ -7,6 +7,8 @@ from scipy.sparse.linalg import MatrixRankWarning
 from krylov import compat, reorder
 from tests.decomp.sparse.problems import backward_error, general, laplacian
 
+pytestmark = pytest.mark.usefixtures("route")
+
 SHIFTS = {"definite": 0, "indefinite": 1.3, "negative": 9, "complex symmetric": 1 + 0.5j}
 
 

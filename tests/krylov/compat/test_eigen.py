@@ -7,9 +7,10 @@ import pytest
 import scipy.sparse.linalg
 from numpy.linalg import norm
 
-import krylov
 from krylov import compat
 from tests.krylov.eigen.problems import assert_same_values, cycle, diagonal, path, random, select
+
+pytestmark = pytest.mark.usefixtures("route")
 
 
 @pytest.mark.parametrize("solver", ["eigsh", "eigs", "svds"])
@@ -70,10 +71,10 @@ def test_failure_raises_scipys_exception_with_the_converged_pairs(solver):
     assert caught.value.eigenvectors.shape == (3001, 1)
 
 
-def test_an_inexact_inverse_gets_a_warning():
+def test_an_inexact_inverse_is_trusted_in_silence():
     rough = np.linalg.inv(path(80).toarray() + np.diag(np.linspace(0, 1e-4, 80)))
-    with pytest.warns(krylov.ConvergenceWarning, match="inexact"):
-        compat.eigsh(path(80), k=2, sigma=0, OPinv=rough)
+    values = compat.eigsh(path(80), k=2, sigma=0, OPinv=rough)[0]
+    assert np.allclose(values, 1 / np.linalg.eigvalsh(rough)[:-3:-1], rtol=1e-10, atol=0)
 
 
 @pytest.mark.parametrize("sigma", [None, 0.3])

@@ -6,6 +6,8 @@ from krylov import compat
 from operators import gallery
 from tests.precond.examples import distance, dominant
 
+pytestmark = pytest.mark.usefixtures("route")
+
 
 def test_the_attributes_describe_the_factors():
     A = dominant(dtype=complex)[np.random.default_rng(0).permutation(30)]

@@ -11,6 +11,8 @@ from numpy.linalg import norm
 from krylov import compat
 from tests.krylov.linear.problems import assert_close, random, relative_residual, tridiagonal
 
+pytestmark = pytest.mark.usefixtures("route")
+
 SQUARE = ["bicg", "bicgstab", "cg", "cgs", "gcrotmk", "gmres", "lgmres", "minres", "qmr", "tfqmr"]
 square = pytest.mark.parametrize("name", SQUARE)
 rectangular = pytest.mark.parametrize("name", ["lsqr", "lsmr"])

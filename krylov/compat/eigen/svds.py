@@ -4,10 +4,13 @@ import math
 
 import numpy as np
 
-from krylov.compat.eigen_arguments import Seed, as_seed, is_fair, no_convergence, steps_for
-from krylov.compat.eigen_lobpcg import lobpcg
-from krylov.compat.serial import require_serial
-from krylov.eigen.core.monitor import Monitor, warn_if_failed
+from krylov.compat.eigen.arguments import Seed, as_limit, as_seed, no_convergence, steps_for
+from krylov.compat.eigen.lobpcg import lobpcg, warn_if_crowded
+from krylov.compat.eigen.modest import Request, modest_triplets
+from krylov.compat.factors import doubts_held
+from krylov.compat.fallback import drop_in
+from krylov.compat.products import as_product
+from krylov.eigen.core.monitor import Monitor
 from krylov.eigen.core.result import EigenResult
 from krylov.eigen.search.restarted import basis_size
 from krylov.eigen.solvers.singular_problem import SingularValueProblem
@@ -19,8 +22,8 @@ from operators.types import Array, MatrixLike, VectorLike
 _SOLVERS = ("arpack", "lobpcg", "propack")
 
 
-def _as_matrix(A: MatrixLike) -> Form:
-    """`A` as an operator, or the error that SciPy raises."""
+def _as_matrix(A: MatrixLike) -> tuple[MatrixLike, tuple[int, ...]]:
+    """`A` and its shape, or the error that SciPy raises."""
     if isinstance(A, np.ndarray):
         if A.ndim > 2:
             raise ValueError("array must have ndim <= 2")
@@ -29,23 +32,26 @@ def _as_matrix(A: MatrixLike) -> Form:
         A = np.atleast_2d(A)
     elif not hasattr(A, "shape"):
         raise TypeError(f"type not understood: `A` is a {type(A).__name__}")
-    if 0 in getattr(A, "shape", ()):
+    if 0 in (shape := getattr(A, "shape", ())):
         raise ValueError("`A` must not be empty.")
-    return as_operator(A)
+    return A, shape
 
 
-def _as_start(v0: VectorLike | None, A: Form, solver: str) -> Array | None:
+def _as_start(
+    v0: VectorLike | None, A: MatrixLike, shape: tuple[int, ...], solver: str
+) -> Array | None:
     if v0 is None:
         return None
     v0 = np.atleast_1d(np.asarray(v0))
     if v0.dtype.kind not in "fc":
         raise ValueError("`v0` must be of floating or complex floating data type.")
-    length = A.shape[0] if solver == "propack" else min(A.shape)
+    length = shape[0] if solver == "propack" else min(shape)
     if v0.shape != (length,):
         raise ValueError(f"`v0` must have shape {(length,)}.")
-    return A.rmatvec(v0) if solver == "propack" and length >= A.shape[1] else v0
+    return as_product(A).rmatvec(v0) if solver == "propack" and length >= shape[1] else v0
 
 
+@drop_in()
 def svds(
     A: MatrixLike,
     k: int = 6,
@@ -76,9 +82,8 @@ def svds(
     solver = str(solver).lower()
     if solver not in _SOLVERS:
         raise ValueError(f"solver must be one of {_SOLVERS}.")
-    require_serial(A)
-    A = _as_matrix(A)
-    n = min(A.shape)
+    A, shape = _as_matrix(A)
+    n, which = min(shape), str(which).upper()
     if int(k) != k or not 0 < k < n + (solver == "propack"):
         raise ValueError("`k` must be an integer satisfying `0 < k < min(A.shape)`.")
     if solver != "arpack":
@@ -93,20 +98,14 @@ def svds(
         raise ValueError("`maxiter` must be a positive integer.")
     if return_singular_vectors not in (True, False, "u", "vh"):
         raise ValueError("`return_singular_vectors` must be in {True, False, 'u', 'vh'}.")
-    k, v0 = int(k), _as_start(v0, A, solver)
+    k, v0 = int(k), _as_start(v0, A, shape, solver)
     seed = as_seed(random_state if rng is None else rng, v0)
-    steps = steps_for(maxiter, k, basis_size(ncv, k, n), n)
-    if solver == "propack" and maxiter is not None:
-        steps = int(maxiter)
     # SciPy squares the tolerance, as if for the eigenvalues of AᴴA.
-    triplets = SingularValueProblem(
-        A, k, which, ncv, v0, Monitor("svds", min(tol, 1e-3) ** 2, 0, steps, seed)
-    )
-    # AᴴA says nothing of values far below the norm.
-    if solver == "lobpcg" and not triplets.stiff:
-        U, s, Vh = _by_lobpcg(triplets, tol, maxiter)
-    else:
-        U, s, Vh = _checked(triplets, solver)
+    request = Request(True, k, which, None, v0, ncv, as_limit(maxiter), min(tol, 1e-3) ** 2, seed)
+    found = modest_triplets(A, request) if solver == "arpack" or maxiter is None else None
+    if found and solver == "lobpcg":
+        warn_if_crowded(n, k)
+    U, s, Vh = found or _by_our_solver(as_operator(A), request, solver, tol)
     U, s, Vh = U[:, ::-1], s[::-1].copy(), Vh[::-1]
     if not return_singular_vectors:
         return s
@@ -117,21 +116,35 @@ def svds(
     )
 
 
+def _by_our_solver(A: Form, request: Request, solver: str, tol: float) -> EigenResult:
+    _, k, which, _, v0, ncv, maxiter, rtol, seed = request
+    n = min(A.shape)
+    steps = steps_for(maxiter, k, basis_size(ncv, k, n), n)
+    if solver == "propack" and maxiter is not None:
+        steps = maxiter
+    triplets = SingularValueProblem(A, k, which, ncv, v0, Monitor("svds", rtol, 0, steps, seed))
+    # AᴴA says nothing of values far below the norm.
+    if solver == "lobpcg" and not triplets.stiff:
+        return _by_lobpcg(triplets, tol, maxiter)
+    with doubts_held():
+        return _checked(triplets, solver)
+
+
 def _checked(triplets: SingularValueProblem, solver: str) -> EigenResult:
-    result = triplets.result(*(found := triplets.run(None)))
+    result = triplets.result(*triplets.run(None))
     if result.reason is Reason.ITERATION_LIMIT and result.all_converged:
         # SciPy would have stopped here, so the search for copies is not charged to maxiter.
         monitor, size = triplets.monitor, triplets.right.space.size
         monitor.stopped = None
         monitor.maxiter += steps_for(None, triplets.k, triplets.ncv, size)
-        result = triplets.result(*(found := triplets.run(None)))
+        result = triplets.result(*triplets.run(None))
     if result.reason is Reason.ITERATION_LIMIT:
         if solver != "propack":
             raise no_convergence(result, result.converged)
         raise np.linalg.LinAlgError(
             f"k={triplets.k} singular triplets did not converge within {result.iterations} steps"
         )
-    return result if is_fair(found[0], triplets.monitor) else warn_if_failed(result, "")
+    return result
 
 
 def _by_lobpcg(triplets: SingularValueProblem, tol: float, maxiter: int | None) -> EigenResult:
@@ -143,5 +156,7 @@ def _by_lobpcg(triplets: SingularValueProblem, tol: float, maxiter: int | None) 
     largest = triplets.which == "LM"
     tol = tol**2 or triplets.right.space.eps**0.75 * triplets.norm**2
     normal = triplets.A.H @ triplets.A
-    V = np.asarray(lobpcg(normal, X.T, tol=tol, maxiter=maxiter or 1000, largest=largest)[1])
+    # With a history, lobpcg iterates from our start at any size.
+    found = lobpcg(normal, X.T, None, None, None, tol, maxiter or 1000, largest, 0, True)
+    V = np.asarray(found[1])
     return triplets.result(triplets.completed(V.T if largest else V.T[::-1]), "lobpcg")

@@ -1,20 +1,28 @@
-"""SciPy's eigensolvers: `eigsh` and `eigs` here, and `lobpcg` and `svds` from their own files."""
+"""SciPy's `eigsh` and `eigs`."""
 
 from collections.abc import Callable
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from krylov.compat.eigen_arguments import Seed, as_seed, is_fair, no_convergence, steps_for
-from krylov.compat.eigen_lobpcg import lobpcg
-from krylov.compat.eigen_svds import svds
+from krylov.compat.eigen.arguments import (
+    Seed,
+    as_limit,
+    as_seed,
+    is_fair,
+    no_convergence,
+    steps_for,
+)
+from krylov.compat.eigen.modest import Request, modest_pairs
+from krylov.compat.factors import doubts_held
+from krylov.compat.fallback import drop_in
 from krylov.compat.serial import require_serial
 from krylov.eigen.core.arguments import as_shift
-from krylov.eigen.core.monitor import Monitor, warn_if_failed
+from krylov.eigen.core.monitor import Monitor
 from krylov.eigen.core.problem import Eigenproblem
-from krylov.eigen.core.result import EigenResult, Pairs
+from krylov.eigen.core.result import Pairs
 from krylov.eigen.core.selection import GENERAL_CHOICES, HERMITIAN_CHOICES
 from krylov.eigen.core.verdict import ROUNDING
 from krylov.eigen.search.nearly_real import NearlyReal
@@ -31,9 +39,8 @@ from operators.errors import warn
 from operators.forms.convert import as_operator
 from operators.types import Array, MatrixLike, Scalar, VectorLike
 
-__all__ = ["eigs", "eigsh", "lobpcg", "svds"]
 
-
+@drop_in()
 def eigsh(
     A: MatrixLike,
     k: int = 6,
@@ -53,7 +60,7 @@ def eigsh(
     """`scipy.sparse.linalg.eigsh`, by `krylov.eigsh`.
 
     Unlike SciPy's, it returns every copy of a repeated eigenvalue, accepts an eigenvalue as
-    `sigma`, refuses a matrix that is not Hermitian, and is repeatable without `rng`.
+    `sigma`, and is repeatable without `rng`. Modest sizes go to LAPACK or ARPACK first.
 
     Examples
     --------
@@ -64,7 +71,7 @@ def eigsh(
     """
     require_choice(which, HERMITIAN_CHOICES, "which")
     require_choice(mode, MODES, "mode")
-    if as_count(k, "k", 1) >= _order(A, "eigsh"):
+    if (k := as_count(k, "k", 1)) >= (n := _order(A, "eigsh")):
         _require_dense(A, M, "k >= N", "eigh", "eigsh")
         return scipy.linalg.eigh(A, _dense(M), eigvals_only=not return_eigenvectors)
     inverse = _inverse(M, sigma, Minv, OPinv)
@@ -78,18 +85,22 @@ def eigsh(
         buckling = sigma is not None and mode == "buckling"
         return Eigenproblem(A, M, True, monitor, v0, buckling=buckling)
 
-    limits = _Limits(_order(A, "eigsh"), k, ncv, maxiter, tol, as_seed(rng, v0))
-    result = _converged("eigsh", pose, run, limits)
+    shift = None if sigma is None else as_shift(sigma, real=True)
+    request = Request(
+        True, k, which, shift, v0, ncv, as_limit(maxiter), max(tol, 0), as_seed(rng, v0)
+    )
+    found = modest_pairs(A, M, request, inverse) if sigma is None or mode == "normal" else None
+    values, vectors = found or _converged(pose, run, n, request, inverse is not None)
     if return_eigenvectors:
-        return result.values, result.vectors
+        return values, vectors
     # Without vectors, ARPACK leaves the values of an untransformed problem with the best last.
-    values = result.values
     if sigma is None and which != "BE":
         measure = abs(values) if which[1] == "M" else values
         return values[np.argsort(measure if which[0] == "L" else -measure, kind="stable")]
     return values
 
 
+@drop_in()
 def eigs(
     A: MatrixLike,
     k: int = 6,
@@ -120,7 +131,7 @@ def eigs(
     array([4., 3.])
     """
     require_choice(which, GENERAL_CHOICES, "which")
-    if as_count(k, "k", 1) >= _order(A, "eigs") - 1:
+    if (k := as_count(k, "k", 1)) >= (n := _order(A, "eigs")) - 1:
         _require_dense(A, M, "k >= N - 1", "eig", "eigs")
         return scipy.linalg.eig(A, _dense(M), right=return_eigenvectors)
     inverse, shift = _inverse(M, sigma, Minv, OPinv), None if sigma is None else as_shift(sigma)
@@ -140,9 +151,15 @@ def eigs(
         find, start = NearlyReal(problem, k, ncv), problem.start_vector(v0)
         return general_pairs(find, transform, start)[0], "eigs"
 
-    limits = _Limits(_order(A, "eigs"), k, ncv, maxiter, tol, as_seed(rng, v0))
-    result = _converged("eigs", lambda monitor: Eigenproblem(A, M, False, monitor, v0), run, limits)
-    return (result.values, result.vectors) if return_eigenvectors else result.values
+    def pose(monitor: Monitor) -> Eigenproblem:
+        return Eigenproblem(A, M, False, monitor, v0)
+
+    request = Request(
+        False, k, which, shift, v0, ncv, as_limit(maxiter), max(tol, 0), as_seed(rng, v0)
+    )
+    found = modest_pairs(A, M, request, inverse) if part is None else None
+    values, vectors = found or _converged(pose, run, n, request, inverse is not None)
+    return (values, vectors) if return_eigenvectors else values
 
 
 class _Part(Form):
@@ -209,29 +226,20 @@ def _inverse(
     return Minv if sigma is None else OPinv
 
 
-class _Limits(NamedTuple):
-    """The order of the matrix, and the arguments that bound a run, with SciPy's meanings."""
-
-    n: int
-    k: int
-    ncv: int | None
-    maxiter: int | None
-    tol: float
-    seed: int
-
-
 def _converged(
-    name: str,
     pose: Callable[[Monitor], Eigenproblem],
     run: Callable[[Eigenproblem], tuple[Pairs, str]],
-    limits: _Limits,
-) -> EigenResult:
+    n: int,
+    request: Request,
+    given_inverse: bool,
+) -> tuple[Array, Array]:
     """Run within the limits, and fail in SciPy's way."""
-    n, k, ncv, maxiter, tol, seed = limits
-    for restarts in (maxiter, None):
-        steps = steps_for(restarts, k, basis_size(ncv, k, n), n)
-        problem = pose(monitor := Monitor(name, max(tol, 0), 0, steps, seed))
-        pairs, method = run(problem)
+    name, k, tol = "eigsh" if request.hermitian else "eigs", request.k, request.tol
+    for restarts in (request.maxiter, None):
+        steps = steps_for(restarts, k, basis_size(request.ncv, k, n), n)
+        with doubts_held():
+            problem = pose(monitor := Monitor(name, tol, 0, steps, request.seed))
+            pairs, method = run(problem)
         result = problem.result(pairs, method)
         # ARPACK would have stopped here, so the search for copies is not charged to maxiter.
         if not (result.reason is Reason.ITERATION_LIMIT and result.all_converged):
@@ -240,4 +248,7 @@ def _converged(
         # A pair that is still improving has not met tol=0, even if it is near rounding.
         share = 1.0 if tol > ROUNDING * monitor.eps else 0.1
         raise no_convergence(result, pairs.residuals <= share * pairs.allowed)
-    return result if is_fair(pairs, monitor) else warn_if_failed(result, "")
+    if given_inverse and not is_fair(pairs, monitor):
+        # SciPy trusts the inverse, so its callers may pass any A of the right shape.
+        raise ValueError("OPinv or Minv is not the inverse that A, M and sigma call for")
+    return result.values, result.vectors

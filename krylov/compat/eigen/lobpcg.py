@@ -6,6 +6,8 @@ from typing import Any, cast
 import numpy as np
 import scipy.sparse as sp
 
+from krylov.compat.eigen.modest import Request, small_extremes
+from krylov.compat.fallback import drop_in
 from krylov.compat.serial import require_serial
 from krylov.eigen.core.monitor import Monitor
 from krylov.eigen.core.problem import Eigenproblem
@@ -45,6 +47,17 @@ def _operator(A: MatrixLike | None, X: Array, name: str) -> Form | None:
     return form
 
 
+def warn_if_crowded(free: int, k: int) -> None:
+    """SciPy's warning for a block that fills much of the space."""
+    if free < 5 * k:
+        warn(
+            f"The problem size {free} is small beside the block size {k}, so the block is widened "
+            "to the whole space, and no step is needed",
+            UserWarning,
+        )
+
+
+@drop_in()
 def lobpcg(
     A: MatrixLike,
     X: VectorLike,
@@ -63,7 +76,8 @@ def lobpcg(
 
     A given `tol` is absolute, as in SciPy, but the default is relative to each eigenvalue, so
     that a small matrix does not pass at once. The columns of X need not be independent.
-    `restartControl` has no effect, since the basis stays orthonormal.
+    `restartControl` has no effect, since the basis stays orthonormal. Small problems go to LAPACK,
+    unless a history is asked for.
 
     Examples
     --------
@@ -76,17 +90,17 @@ def lobpcg(
     if X.ndim != 2:
         raise ValueError("expected rank-2 array for argument X")
     (n, k), constraints = X.shape, _in_double(Y)
-    A = cast(Form, _operator(A, X, "A"))
-    B, M = _operator(B, X, "B"), _operator(M, X, "M")
     free = n - (0 if Y is None else np.shape(constraints)[-1])
-    if free < 5 * k:
-        warn(
-            f"The problem size {free} is small beside the block size {k}, so the block is widened "
-            "to the whole space, and no step is needed",
-            UserWarning,
-        )
+    warn_if_crowded(free, k)
     steps: list[EigenStep] = []
     order = slice(None, None, -1 if largest else 1)
+    watched = verbosityLevel or retLambdaHistory or retResidualNormsHistory
+    if not watched and k and getattr(A, "shape", ()) == (n, n):
+        request = Request(True, k, "LA" if largest else "SA")
+        if found := small_extremes(A, B, constraints, request, X.dtype):
+            return found[0][order], found[1][:, order]
+    A = cast(Form, _operator(A, X, "A"))
+    B, M = _operator(B, X, "B"), _operator(M, X, "M")
     rtol, atol = (0.0, tol) if tol is not None and tol > 0 else (None, 0.0)
     # SciPy takes one step more than it is asked to.
     limit = 1 + (20 if maxiter is None else as_count(maxiter, "maxiter"))
@@ -103,7 +117,8 @@ def lobpcg(
         print(f"Solving {'standard' if B is None else 'generalized'} eigenvalue problem")
         for step in steps:
             print(f"iteration {step.iteration}: values {step.values}, residuals {step.residuals}")
-    if not result.all_converged:
+    # Whatever meets SciPy's absolute default gets no warning.
+    if not result.all_converged and not residuals.max() <= (atol or n * problem.space.eps**0.5):
         warn(
             f"Exited at iteration {result.iterations} with accuracies {residuals}, not reaching "
             f"the requested tolerance {pairs.allowed[order]}; raise maxiter, or give a better M",

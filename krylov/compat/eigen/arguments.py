@@ -20,9 +20,14 @@ def as_seed(rng: Seed, v0: VectorLike | None) -> int:
     return int(np.random.default_rng(rng).integers(1 << 31))
 
 
+def as_limit(maxiter: int | None) -> int | None:
+    """`maxiter`, checked."""
+    return None if maxiter is None else as_count(maxiter, "maxiter", 1)
+
+
 def steps_for(maxiter: int | None, k: int, ncv: int, n: int) -> int:
     """The most steps that ARPACK takes in `maxiter` restarts."""
-    restarts = max(10 * n, 1000) if maxiter is None else as_count(maxiter, "maxiter", 1)
+    restarts = as_limit(maxiter) or max(10 * n, 1000)
     return ncv + restarts * max(ncv - k, 1)
 
 
