@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 import krylov
 from krylov.study.text import cause_of, printable, was_interrupted
 
-COMMANDS = ("solve", "eigs", "compare", "info", "warmup")
+COMMANDS = ("solve", "eigs", "compare", "info", "run", "warmup")
 FAILED, MISUSED, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 
 
@@ -29,7 +29,7 @@ class _Parser(argparse.ArgumentParser):
         self.exit(MISUSED, f"{self.prog}: {printable(message)}; see '{self.prog} --help'\n")
 
 
-def _parser() -> _Parser:
+def _parser(names: Sequence[str] = COMMANDS) -> _Parser:
     parser = _Parser(
         prog="krylov",
         description="Solve, study and describe the matrices in files.",
@@ -38,7 +38,7 @@ def _parser() -> _Parser:
     )
     parser.add_argument("--version", action="version", version=f"krylov {krylov.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name in COMMANDS:
+    for name in names:
         module = importlib.import_module(f"krylov.cli.{name}")
         summary = (module.__doc__ or "").partition("\n")[0]
         command = commands.add_parser(
@@ -51,6 +51,9 @@ def _parser() -> _Parser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
+    if list(sys.argv[1:] if argv is None else argv)[:1] == ["run"]:
+        # A script keeps its own streams, warnings and errors, and waits for no other command.
+        return _run(argv, ["run"])
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -74,9 +77,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(cause_of(error), FAILED)
 
 
-def _run(argv: Sequence[str] | None) -> int:
+def _run(argv: Sequence[str] | None, names: Sequence[str] = COMMANDS) -> int:
     try:
-        arguments = _parser().parse_args(argv)
+        arguments = _parser(names).parse_args(argv)
         arguments.run(arguments)
     except SystemExit as stop:
         return int(stop.code or 0)
