@@ -1,0 +1,1 @@
+"""The tests that other libraries ship, run on our solvers."""
