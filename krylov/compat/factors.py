@@ -6,7 +6,7 @@ import contextlib
 import copyreg
 import functools
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -20,13 +20,14 @@ if TYPE_CHECKING:
     from decomp.factorization import Factorization
     from precond.incomplete.factorization import IncompleteFactorization
 
-    Factor = Factorization | SuperLUFactors | "_Solver"
+    Factor: TypeAlias = "Factorization | SuperLUFactors | _Solver"
 
 
 @contextlib.contextmanager
 def doubts_held() -> Iterator[list[tuple[str, type[Warning]]]]:
     """Collect the warnings of our own checks, which SciPy's callers do not expect."""
-    token = held_warnings.set(doubts := [])
+    doubts: list[tuple[str, type[Warning]]] = []
+    token = held_warnings.set(doubts)
     try:
         yield doubts
     finally:
@@ -38,6 +39,10 @@ class _Solver:
 
     def __init__(self, M: IncompleteFactorization) -> None:
         self._M = M
+
+    shape: tuple[int, int]
+    dtype: np.dtype
+    nnz: int
 
     def __getattr__(self, name: str) -> object:
         if name.startswith("_"):
@@ -118,6 +123,8 @@ def _solve_like_superlu(
             solve = functools.partial(factor.solve, trans=trans.upper(), refine=refine)
             return passing_nan(solve, b)
     except SingularMatrixError:  # the solution overflows, and SciPy returns what it has
+        if isinstance(factor, _Solver):
+            raise
         columns = sp.csc_array(factor._matrix.tocsr())
         return _solve_like_superlu(SuperLUFactors(columns, False, "splu"), b, trans, refine=False)
 

@@ -13,7 +13,7 @@ from operators.types import MatrixLike
 DropRule = str | bytes | int | list[str] | tuple[str, ...] | None
 
 _RULES = ("basic", "prows", "column", "area", "secondary", "dynamic", "interp")
-_LEEWAY = 2.0  # ordering and matching are a larger part of an incomplete factorization
+_LEEWAY = 1.6  # ordering and matching are a larger part of an incomplete factorization
 
 
 def _check_rules(drop_rule: DropRule) -> None:

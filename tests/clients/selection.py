@@ -92,6 +92,12 @@ CLIENTS = {
             "qutip.tests.solver.heom.test_bofin_solvers": "steady",
         },
         least=30,
+        exceptions={
+            r"test_qubit\[.*power-bicgstab": (
+                "rests on a false success of SciPy's bicgstab: a relative residual of 0.02 where "
+                "1e-10 is asked"
+            ),
+        },
     ),
     # FiPy's tests are the examples in its docstrings.
     "fipy": Client(

@@ -121,7 +121,7 @@ def _inverse(A: Product, M: Product | None, sigma: Scalar) -> Map | None:
     if B is None or (sigma and M is not None and M.entries is None):
         return None
     if sigma and M is not None:
-        B = B - sigma * M.entries  # type: ignore[operator]
+        B = B - sigma * M.entries
     elif sigma:
         identity = np.eye if isinstance(B, np.ndarray) else sp.eye_array
         B = B - sigma * identity(B.shape[0], dtype=B.dtype)
@@ -159,9 +159,9 @@ def by_arpack(
                 solve = _inverse(M or A, None, 0) if sigma is None else _inverse(A, M, sigma)
             if (inverse := solve) is None:
                 return None
-            options["Minv" if sigma is None else "OPinv"] = Product(solve, solve, A.shape, A.dtype)
+            options["Minv" if sigma is None else "OPinv"] = Product(inverse, inverse, A.shape, A.dtype)
             first = A if sigma is None else M
-            step = solve if first is None else lambda x: inverse(first.matvec(x))
+            step = inverse if first is None else lambda x: inverse(first.matvec(x))
         symmetric, restarts = hermitian and real, min(maxiter or _RESTARTS, _RESTARTS)
         values, V = fallback.SCIPY["eigsh" if symmetric else "eigs"](
             *(A, k, M, sigma, which if symmetric else which.replace("A", "R")),
@@ -209,13 +209,13 @@ def modest_pairs(
     A: MatrixLike, M: MatrixLike | None, request: Request, inverse: MatrixLike | None
 ) -> Found | None:
     """The pairs that `eigsh` or `eigs` is asked for."""
-    shape = getattr(A, "shape", ())
+    shape: tuple[int, ...] = getattr(A, "shape", ())
     if not is_modest(shape) or (M is not None and getattr(M, "shape", ()) != shape):
         return None
     n, first, second = shape[0], as_product(A), None if M is None else as_product(M)
     if first.dtype.char not in "fdFD" or (second is not None and second.dtype != first.dtype):
         return None
-    if request.v0 is not None and np.size(request.v0) != n:
+    if request.v0 is not None and np.asarray(request.v0).size != n:
         return None
     if first.dtype.kind == "f" and isinstance(request.sigma, complex):
         return None
@@ -268,7 +268,7 @@ def small_extremes(
     A: MatrixLike, B: MatrixLike | None, Y: Array | None, request: Request, dtype: np.dtype
 ) -> Found | None:
     """The pairs that `lobpcg` is asked for, B-orthogonal to `Y`, by LAPACK."""
-    if not fallback.is_small(A) or (B is not None and getattr(B, "shape", ()) != np.shape(A)):
+    if not fallback.is_small(A) or (B is not None and getattr(B, "shape", ()) != getattr(A, "shape", ())):
         return None
     given = [as_product(C) for C in (A, B) if C is not None]
     identity = np.eye(given[0].shape[0], dtype=given[0].dtype)
