@@ -159,7 +159,9 @@ def by_arpack(
                 solve = _inverse(M or A, None, 0) if sigma is None else _inverse(A, M, sigma)
             if (inverse := solve) is None:
                 return None
-            options["Minv" if sigma is None else "OPinv"] = Product(inverse, inverse, A.shape, A.dtype)
+            options["Minv" if sigma is None else "OPinv"] = Product(
+                inverse, inverse, A.shape, A.dtype
+            )
             first = A if sigma is None else M
             step = inverse if first is None else lambda x: inverse(first.matvec(x))
         symmetric, restarts = hermitian and real, min(maxiter or _RESTARTS, _RESTARTS)
@@ -268,7 +270,9 @@ def small_extremes(
     A: MatrixLike, B: MatrixLike | None, Y: Array | None, request: Request, dtype: np.dtype
 ) -> Found | None:
     """The pairs that `lobpcg` is asked for, B-orthogonal to `Y`, by LAPACK."""
-    if not fallback.is_small(A) or (B is not None and getattr(B, "shape", ()) != getattr(A, "shape", ())):
+    if not fallback.is_small(A) or (
+        B is not None and getattr(B, "shape", ()) != getattr(A, "shape", ())
+    ):
         return None
     given = [as_product(C) for C in (A, B) if C is not None]
     identity = np.eye(given[0].shape[0], dtype=given[0].dtype)
