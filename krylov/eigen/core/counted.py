@@ -98,7 +98,7 @@ class Product(Chain):
         super().__init__(left, right)
         self._left, self._right, self.room = left, right, block_room(left)
 
-    def _apply_block(self, X: Array, out: Array) -> None:  # type: ignore[override]
+    def _apply_block(self, X: Array, out: Array) -> None:
         between = (self.room or Room()).block(2, self._right.shape[0], X.shape[1], X.dtype)
         self._right._apply_block(X, between)
         self._left._apply_block(between, out)

@@ -27,7 +27,7 @@ def append_block(geometry: Geometry, V: Array, count: int, first: int = 0) -> Ar
     singly, and a dependent one is replaced by a random one.
     """
     space, width = geometry.space, len(V) - count
-    C = np.eye(width, len(V), count, space.scalar)
+    C: Array = np.eye(width, len(V), count, space.scalar)
 
     def compose(S: Array) -> None:
         mixing, C[:, count:] = C[:, count:].copy(), 0
