@@ -1,5 +1,6 @@
 """Small problems that take the routes of real ones, through the public functions alone."""
 
+import functools
 import tempfile
 from collections.abc import Iterator
 
@@ -10,19 +11,23 @@ import krylov
 from krylov import decomp, operators, precond, reorder
 
 
+@functools.cache
+def _mesh() -> sp.csr_array:
+    return operators.gallery.unstructured_poisson(20_000)
+
+
 def _definite_matrices(dtype: str) -> Iterator[sp.csr_array]:
     """One for each storage that products choose; the large ones reach the threaded code."""
     gallery = operators.gallery
     grids = gallery.poisson((12, 12)), gallery.poisson((200, 200), contrast=2.0)
-    for A in (*grids, gallery.unstructured_poisson(30_000), gallery.elasticity((12, 12, 12)).A):
+    for A in (*grids, _mesh(), gallery.elasticity((12, 12, 12)).A):
         yield A.astype(dtype)
 
 
 def _unsymmetric_matrices(dtype: str) -> Iterator[sp.csr_array]:
     for side in (12, 200):
         yield operators.gallery.convection_diffusion((side, side)).astype(dtype)
-    mesh = operators.gallery.unstructured_poisson(30_000)
-    yield sp.csr_array(mesh + 0.1 * sp.triu(mesh), dtype=dtype)
+    yield sp.csr_array(_mesh() + 0.1 * sp.triu(_mesh()), dtype=dtype)
 
 
 def _solve(A: sp.csr_array, method: str, M: str | operators.Operator | None) -> None:
@@ -98,12 +103,12 @@ def _automatic(dtype: str) -> None:
                 krylov.solve(A, np.ones(A.shape[0], dtype))
 
 
-PARTS = {  # the longest first; solve comes late, when the others have compiled most of its kernels
+PARTS = {  # the longest first, so that the processes end together
     "direct": _direct,
     "multigrid": _multigrid,
-    "incomplete": _incomplete,
-    "iterative": _iterative,
-    "eigen": _eigen,
     "solve": _automatic,
+    "incomplete": _incomplete,
+    "eigen": _eigen,
+    "iterative": _iterative,
     "files": _files,
 }

@@ -54,6 +54,16 @@ class Kernel(CPUDispatcher):
     def _numba_type_(self) -> types.Dispatcher:
         return self._callee._numba_type_
 
+    def _reduce_states(self) -> dict[str, object]:
+        """What numba pickles, to pass to `_rebuild`."""
+        return {"function": self.py_func, "options": self.targetoptions, "threaded": self._threaded}
+
+    @classmethod
+    def _rebuild(
+        cls, function: Callable[..., object], options: dict[str, object], threaded: bool
+    ) -> "Kernel":
+        return cls(function, options, threaded)
+
     def compile(self, signature: cache.Signature) -> Callable[..., object]:
         with global_compiler_lock, interrupts_deferred():
             return super().compile(signature)

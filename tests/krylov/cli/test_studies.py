@@ -91,3 +91,10 @@ def test_after_warmup_a_solve_compiles_and_loads_nothing(command):
     with event.install_recorder("numba:compiler_lock") as compiled:
         assert krylov.cg(A, np.ones(A.shape[0]), M="jacobi").converged
     assert not compiled.buffer
+
+
+def test_warmup_in_several_processes_reports_each_part(command):
+    run = command("warmup --only files --dtype float32 --dtype complex128 --jobs 2")
+    assert run.status == 0
+    lines = sorted(line.split()[:2] for line in run.out.splitlines()[:-1])
+    assert lines == [["files", "complex128"], ["files", "float32"]]

@@ -1,5 +1,6 @@
 import multiprocessing
 import os
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -69,6 +70,11 @@ def test_every_chunk_runs_exactly_once():
             visits = np.zeros(length, np.int64)
             assert visit.chunked(length, 1, visits, 1) == (length, length)
             assert (visits == 1).all()
+
+
+def test_a_pickled_kernel_still_runs_in_chunks():
+    copy = pickle.loads(pickle.dumps(visit))
+    assert copy.chunked(5, 1, np.zeros(5, np.int64), 1) == (5, 5)
 
 
 def test_a_failure_inside_a_chunk_is_raised():
