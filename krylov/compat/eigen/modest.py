@@ -101,7 +101,8 @@ def by_lapack(A: Product, M: Product | None, request: Request) -> Found | None:
         return None
     try:
         if M is None:
-            values, V = (np.linalg.eigh if request.hermitian else np.linalg.eig)(*matrices)
+            solve = np.linalg.eigh if request.hermitian else np.linalg.eig
+            values, V = solve(matrices[0])
         elif request.hermitian:
             values, V = scipy.linalg.eigh(*matrices, check_finite=False)
         else:
@@ -118,9 +119,11 @@ def by_lapack(A: Product, M: Product | None, request: Request) -> Found | None:
 def _inverse(A: Product, M: Product | None, sigma: Scalar) -> Map | None:
     """Solves with ``A - sigma·M``."""
     B = A.entries
-    if B is None or (sigma and M is not None and M.entries is None):
+    if B is None:
         return None
     if sigma and M is not None:
+        if M.entries is None:
+            return None
         B = B - sigma * M.entries
     elif sigma:
         identity = np.eye if isinstance(B, np.ndarray) else sp.eye_array
