@@ -14,6 +14,7 @@ from numba import types
 from operators.runtime.compiler.fingerprint import fingerprint, is_unchanged
 from operators.runtime.compiler.folders import cache_folder, mark_used, prune, shipped_file
 from operators.runtime.compiler.internals import (
+    BaseContext,
     CompileResult,
     CPUDispatcher,
     config,
@@ -21,7 +22,6 @@ from operators.runtime.compiler.internals import (
     serialize,
 )
 from operators.runtime.compiler.machine_code import finish
-from operators.runtime.intrinsic_types import BaseContext
 
 Signature = tuple[types.Type, ...]
 

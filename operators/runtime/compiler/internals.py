@@ -10,7 +10,7 @@ import llvmlite.binding
 def _lacks(owner: object, names: str) -> list[str]:
     """Those of `names` that `owner` does not have, and that no constructor of it sets."""
     constructors = [vars(base).get("__init__") for base in getattr(owner, "__mro__", ())]
-    codes = [f.__code__ for f in constructors if hasattr(f, "__code__")]  # type: ignore[union-attr]
+    codes = [f.__code__ for f in constructors if hasattr(f, "__code__")]
     known = {*dir(owner), *(name for code in codes for name in code.co_names)}
     label = getattr(owner, "__name__", type(owner).__name__)
     return [f"{label}.{name}" for name in names.split() if name not in known]

@@ -8,8 +8,7 @@ kernels, and its address is the first word of the board, which is linked by name
 from llvmlite import ir
 from numba import types
 
-from operators.runtime.compiler.internals import CompileResult, cgutils
-from operators.runtime.intrinsic_types import BaseContext
+from operators.runtime.compiler.internals import BaseContext, CompileResult, cgutils
 
 BOARD_SYMBOL = "krylov_board"
 THREAD_BITS = 12
