@@ -1,5 +1,6 @@
 """MPI on one machine: speed against PETSc, memory, iterations as ranks are added, and a model."""
 
+import itertools
 import json
 import math
 import os
@@ -85,7 +86,7 @@ def scaling() -> None:
         row(label, solver, *counts, f"{ratio:.2f}", "1.5" + ", missed" * (ratio > 1.5))
 
 
-def race(name: str, A: sp.csr_array, peers: dict[str, dict], modes: Array | None = None) -> None:
+def race(name: str, A: sp.csr_array, peers: dict[str, dict], modes: Array | None = None) -> float:
     b = right_side(A)
     with tempfile.TemporaryDirectory() as folder:
         krylov.write_matrix(f"{folder}/A.npz", A)
@@ -105,21 +106,23 @@ def race(name: str, A: sp.csr_array, peers: dict[str, dict], modes: Array | None
         )
         target = 1.5 if record is best else None
         compare(name, ours["seconds"], peer, record.get("seconds"), target, notes)
+    return ours["seconds"]
 
 
 def multigrid() -> None:
     """Both sides get the same rows; those of heat_p2 are partitioned first."""
     table("MPI: CG with multigrid on two ranks of one thread each, set-up and solve to 1e-8")
     peers = {"hypre (HMIS, aggressive)": AGGRESSIVE, "GAMG": GAMG}
-    race("3-D Poisson", gallery.poisson((SIDE,) * 3), peers)
+    seconds = race("3-D Poisson", gallery.poisson((SIDE,) * 3), peers)
     A = load("heat_p2")
     order = np.argsort(krylov.reorder.partition(A, 2), kind="stable")
     race("heat_p2", A[order][:, order].sorted_indices(), peers | {"hypre (HMIS)": HMIS})
     A, modes, _ = gallery.elasticity((40, 40, 40))
     race("elasticity", A, peers, modes)
+    growth(seconds / (SIDE**3 / 2))
 
 
-def growth() -> None:
+def growth(per_row: float) -> None:
     """Counts, since the ranks outnumber the cores."""
     records, counts = on_ranks(32, "growth"), (1, 2, 8, 32)
     titles = [f"{ranks} rank{'s' * (ranks > 1)}" for ranks in counts]
@@ -136,9 +139,35 @@ def growth() -> None:
     for depth, level in enumerate(last["levels"]):
         row(depth, *(f"{number:,}" for number in level))
     print("\nThe set-up takes {1:.0f} reductions and {2:.0f} messages.".format(*last["most"]))
+    multigrid_model(last, per_row, on_ranks(2, "costs"))
+
+
+def multigrid_model(counted: dict, per_row: float, costs: dict) -> None:
+    """A whole solve by the model of docs/mpi.md, from the hierarchy on 32 ranks."""
+    hop, latency, bandwidth = (costs[key] for key in ("reduction", "latency", "bandwidth"))
+    sizes, entries = ([level[k] for level in counted["levels"]] for k in range(2))
+    depth, (_, reductions, messages) = len(sizes) - 1, counted["most"]
+    per_entry = per_row * sizes[0] / sum(entries)
+    columns = "rows a rank", "ranks", "levels", "work", "messages", "reductions", "total"
+    table("MPI: set-up and solve with multigrid by the model, not measured", *columns)
+    for side, everyone in itertools.product((100, 20), (8, 512, 4096)):
+        n, ranks, level, work, cycle = float(side**3 * everyone), everyone, 0, 0.0, 0.0
+        while n > 200:
+            k = min(level, depth - 1)  # deeper levels are like the last that was coarsened
+            own, n = n / ranks, n * sizes[k + 1] / sizes[k]
+            fewer = ranks if n >= 500 * ranks else max(1, int(n // 1000))
+            exchanges, neighbours, layers = (5, 6, 1) if level == 0 else (6, 26, 2)
+            halo = min(neighbours, ranks - 1) * latency + layers * 48 * own ** (2 / 3) / bandwidth
+            work += per_entry * own * entries[k] / sizes[k]
+            cycle += exchanges * halo * (ranks > 1) + 2 * (ranks / fewer - 1) * latency
+            ranks, level = fewer, level + 1
+        talk = counted["steps"] * cycle + level * messages / depth * latency
+        sums = (3 * counted["steps"] + level * reductions / depth) * hop * math.log2(everyone)
+        times = map(duration, (work, talk, sums, work + talk + sums))
+        row(f"{side}³", f"{everyone:,}", level + 1, *times)
 
 
 if __name__ == "__main__":
-    for part in (speed, multigrid, growth, scaling):
+    for part in (speed, multigrid, scaling):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

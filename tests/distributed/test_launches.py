@@ -1,4 +1,8 @@
-"""Runs the checks in this folder, and the example, under mpiexec on this machine."""
+"""Runs the checks in this folder, and the example, under mpiexec on this machine.
+
+For another MPI, name its launcher in MPIEXEC, and its library in MPI4PY_LIBMPI. Open MPI also needs
+OMPI_MCA_rmaps_base_oversubscribe=1 to start more ranks than cores.
+"""
 
 import os
 import shutil
@@ -12,6 +16,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 MPIEXEC = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")
+MPIEXEC = os.environ.get("MPIEXEC", MPIEXEC)
 CHECKS = [str(path) for path in sorted(Path(__file__).parent.glob("check_*.py"))]
 PYTEST = ["-m", "pytest", "-p", "tests.distributed.in_step", "-p", "no:cacheprovider", "-s"]
 PYTEST += ["--noconftest"]  # tests/conftest.py would fix the number of threads
