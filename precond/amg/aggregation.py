@@ -65,8 +65,8 @@ class Aggregation(Coarsening):
         del couplings
         R = left.adjoint()
         if _fills_in(R, system, P):
-            P, R = T, T.adjoint()
-        coarse = system.coarsened(R.times(A.times(P)), T)
+            P, left, R = T, T, T.adjoint()
+        coarse = system.coarsened(left.adjoint_times(A.times(P), R), T)
         return Descent(P, R, upwinded(coarse, self._modes))
 
 

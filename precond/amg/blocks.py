@@ -143,6 +143,10 @@ class BlockRows(Form):
         """An interpolation to these rows from new nodes, and their modes, where they will live."""
         return T, modes
 
+    def adjoint_times(self, B: BlockRows, adjoint: BlockRows) -> BlockRows:
+        """The product of this matrix's `adjoint` with B."""
+        return adjoint.times(B)
+
     def whole(self) -> BlockRows:
         """All of a small square matrix, on each rank that has any of it."""
         return self

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operators.distributed.halo import grouped_by_owner
+from operators.distributed.halo import by_owner, grouped_by_owner
 from operators.types import Array, Communicator
-from precond.amg.blocks import BlockRows, pointers
+from precond.amg.blocks import BlockRows, members, pointers
 from precond.amg.spread.layout import Layout
 
 
@@ -21,6 +21,11 @@ class _Parcel(NamedTuple):
     lengths: Array
     numbers: Array
     data: Array
+
+
+def _product(A: BlockRows, B: BlockRows) -> BlockRows:
+    """The product of what this rank has, which may be nothing."""
+    return BlockRows.times(A, B) if A.nodes else A.empty_like(A.indptr[:0], B.width)
 
 
 class SpreadRows(BlockRows):
@@ -83,7 +88,7 @@ class SpreadRows(BlockRows):
     def times(self, B: BlockRows) -> SpreadRows:
         assert isinstance(B, SpreadRows)
         B = B.reached_by(self)
-        C = super().times(B) if self.nodes else self.empty_like(self.indptr[:0], B.width)
+        C = _product(self, B)
         return SpreadRows(C.indptr, C.indices, C.data, self.row_starts, B.layout.trimmed(C.indices))
 
     def adjoint(self) -> SpreadRows:
@@ -102,6 +107,32 @@ class SpreadRows(BlockRows):
         indptr = flipped.indptr[: layout.own + 1]
         kept = flipped.indices[: indptr[-1]], flipped.data[: indptr[-1]]
         return SpreadRows(indptr, *kept, layout.starts, by_row.including(ghosts))
+
+    def adjoint_times(self, B: BlockRows, adjoint: BlockRows) -> BlockRows:
+        """Where fewer ranks take over, each sends its terms of the product, not its rows of B."""
+        assert isinstance(B, SpreadRows)
+        layout, own = self.layout, self.layout.own
+        if np.count_nonzero(np.diff(layout.starts)) == np.count_nonzero(np.diff(self.row_starts)):
+            return adjoint.times(B)
+        C = _product(BlockRows.adjoint(self), B)
+        terms = SpreadRows(C.indptr, C.indices, C.data, layout.starts, B.layout)
+        arrived = layout.group.exchange(
+            {
+                to: (layout.ghosts[run], *terms._parcel(own + np.arange(run.start, run.stop)))
+                for to, run in by_owner(layout.ghosts, layout.starts).items()
+            }
+        )
+        staying = np.arange(layout.first, layout.stop), *terms._parcel(np.arange(own))
+        rows, lengths, numbers, data = map(
+            np.concatenate, zip(staying, *arrived.values(), strict=True)
+        )
+        columns, indptr = B.layout.including(numbers), pointers(lengths)
+        stacked = BlockRows(
+            indptr, columns.places(numbers).astype(indptr.dtype), data, columns.count
+        )
+        ones = np.tile(np.eye(self.width, dtype=C.dtype), (len(rows), 1, 1))
+        C = _product(BlockRows(*members(rows - layout.first, own), ones, len(rows)), stacked)
+        return SpreadRows(C.indptr, C.indices, C.data, layout.starts, columns.trimmed(C.indices))
 
     def beside(self, B: BlockRows) -> tuple[SpreadRows, SpreadRows]:
         assert isinstance(B, SpreadRows)
