@@ -19,6 +19,7 @@ from precond.blocks.fields import fixed_unknowns, second_block
 
 _MULTIGRID_SETUP, _MULTIGRID_SOLVE = 80, 80  # about what they cost, in steps with Jacobi
 _SMALL_SUBDOMAIN = 5000  # rows that are factored as quickly as they are coarsened
+_FEWEST_CONSTRAINTS = 0.02  # as a share of the rows; fewer are stray zeros, and no field
 _RESTART = {"restart": 60}
 
 
@@ -86,7 +87,10 @@ def _has_constraints(operator: Form) -> bool:
     """Whether the lesser part of the diagonal is zero or has the other sign."""
     A = as_distributed_csr(operator)
     second = second_block(A, fixed := fixed_unknowns(A))
-    return second is not None and summed(A.comm, int(2 * second.sum() - (~fixed).sum())) <= 0
+    if second is None:
+        return False
+    share = summed(A.comm, int(second.sum())) / summed(A.comm, int((~fixed).sum()))
+    return _FEWEST_CONSTRAINTS <= share <= 0.5
 
 
 def _scaling(A: Form) -> Form:
