@@ -86,12 +86,16 @@ class Candidates:
 
     @property
     def _crossing(self) -> float:
-        """The products that diagonal scaling should need on a problem of second order.
+        """The products that diagonal scaling should need on this graph.
 
         News travels one edge a product, and must cross the graph at least once. Longer rows make
-        the graph shallower, but the problem no easier.
+        the graph shallower, but the problem no easier. Waves and constraints make it harder, and so
+        do couplings of the wrong sign.
         """
-        return 1.5 * self._structure.extent.depth * max(1, self._nnz / (7 * self._n))
+        traits, hardness = self._traits, 1 if self._nearly_m_matrix else 2.5
+        if traits.symmetric and not self.definite:
+            hardness = 3 if traits.diagonal_sign else 8
+        return 1.5 * hardness * self._structure.extent.depth * max(1, self._nnz / (7 * self._n))
 
     @property
     def least_diagonal_cost(self) -> float:
@@ -102,19 +106,15 @@ class Candidates:
         """The route with no set-up to lose. Easy systems end there, and indefinite ones show it."""
         build: Builder = precond.jacobi
         if self.definite:
-            method, why, products, slowness = "cg", "Hermitian, with a diagonal of one sign", 1, 1
-            if not self._nearly_m_matrix:  # so the problem may be harder than its graph says
-                slowness = 2.5
+            method, why, products = "cg", "Hermitian, with a diagonal of one sign", 1
         elif self._traits.hermitian:
-            method, why, products, slowness = "minres", "Hermitian indefinite", 1, 3
-            build = definite_scaling
+            method, why, products, build = "minres", "Hermitian indefinite", 1, definite_scaling
         elif self._traits.diagonal.all():
-            why = "unsymmetric, with no zero on the diagonal"
-            method, products, slowness = "bicgstab", 2, 3 if self._traits.symmetric else 1
+            method, why, products = "bicgstab", "unsymmetric, with no zero on the diagonal", 2
         else:
             return None
         route = Route(f"{method} + jacobi", why, method, build, cheap_setup=True)
-        return Candidate(route, 0, products * self._product, slowness * self._crossing / products)
+        return Candidate(route, 0, products * self._product, self._crossing / products)
 
     def stronger(self) -> list[Candidate]:
         """Those with a set-up, the cheapest first."""
@@ -162,7 +162,7 @@ class Candidates:
 
         why = "a saddle point, and a factorization would cost more"
         route = Route("gmres + saddle_point", why, "gmres", build, options={"restart": 100})
-        found = self._cycle(route, *((2, 1.5, 25) if traits.hermitian else (4, 2.3, 60)))
+        found = self._cycle(route, *((1.7, 1.5, 25) if traits.hermitian else (4, 2.3, 60)))
         yield replace(found, suits=lambda: fields is not None or self._second_block is not None)
 
     @cached_property
@@ -174,9 +174,9 @@ class Candidates:
 
     def _zero_fill(self) -> Iterator[Candidate]:
         traits = self._traits
-        if traits.symmetric or not traits.diagonal.all():
+        if traits.hermitian or not traits.diagonal.all():
             return
-        why, steps = "a stronger preconditioner is needed", max(10, self._crossing / 4)
+        why, steps = "a stronger preconditioner is needed", max(10, self._crossing / 8)
         if self._structure.rows.one_sided >= 0.9:  # so the products that it drops are small
             why, steps = "nearly triangular, as for a flow that follows the numbering", 10
         route = Route("bicgstab + ilu", why, "bicgstab", precond.ilu)

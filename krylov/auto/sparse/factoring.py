@@ -40,12 +40,12 @@ class Factoring:
         if 8 * entries > memory_limit():
             return math.inf
         arithmetic = self._triangles * self._arithmetic * flops / _FLOPS
-        factoring, solving = arithmetic + 4 * entries, self._request.solves * entries
+        factoring, solving = arithmetic + 8 * entries, self._request.solves * entries
         if self._traits.eps < 1e-10:  # single precision halves the one, and adds to the other
             factoring, solving = min((factoring, solving), (factoring / 2, 3 * solving), key=sum)
         # An indefinite matrix has its pivots searched for, and some of them delayed.
         indefinite = self._request.indefinite or not self._traits.diagonal_sign
-        pivoting = 1.5 if self._traits.hermitian and indefinite else 1
+        pivoting = 1.7 if self._traits.hermitian and indefinite else 1
         return pivoting * (self._floor + factoring) + solving
 
     def guess(self, doubt: float = 1) -> float:

@@ -82,7 +82,7 @@ class SparsePlan:
         rivals = [(other.cost(solves), other) for other in stronger]
         best = min([self._factoring.expected, *(cost for cost, _ in rivals)])
         trial = partial(Trial, plain, rivals, self._factoring, self._wasted, solves)
-        if plain.cost(solves) <= best:
+        if _ABOUT_AS_CHEAP * plain.cost(solves) <= best:
             return trial(grace=plain.steps / 2)
         if solves * self._candidates.least_diagonal_cost <= best:  # the diagonal may dominate
             return trial(grace=best / (solves * plain.step) / 16, patience=0, doubt=1.5)
@@ -114,7 +114,7 @@ class Trial:
     wasted: float  # on the routes before
     solves: float
     grace: float
-    patience: float = 0.2
+    patience: float = 0.3
     doubt: float = 1.0
 
     def allows(self, taken: int, needed: float) -> bool:
