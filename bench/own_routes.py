@@ -56,6 +56,7 @@ class OwnRoutes:
 
     def __init__(self, A: sp.csr_array, hints: dict[str, Array] | None = None) -> None:
         self._A, self._hints = A, hints or {}
+        self._hopeless: set[str] = set()
         self._pairs, self._flops = list(_pairs(A)), estimate_cholesky(adjacency(A)).flops
 
     def _iterate(self, method: str, name: str, b: Array, rtol: float, limit: float) -> Array:
@@ -72,16 +73,24 @@ class OwnRoutes:
         ).x
 
     def best(self, b: Array, rtol: float, limit: float) -> tuple[float, str]:
-        """The time and the name of the quickest that reaches `rtol` within `limit` seconds."""
+        """The time and the name of the quickest that reaches `rtol` within `limit` seconds.
+
+        On a large matrix, a route that has run out of time far from its goal is not tried again.
+        """
         best = math.inf, "none is quicker"
 
         def race(name: str, work: Callable[[], Array]) -> None:
             nonlocal best
+            if name in self._hopeless:
+                return
             try:
                 timing = timed(work, 0)
             except (ValueError, MemoryError):
                 return
-            if relative_residual(self._A, timing.value, b) <= rtol:
+            residual = relative_residual(self._A, timing.value, b)
+            if residual > 1000 * rtol and timing.seconds > 0.3:
+                self._hopeless.add(name)
+            if residual <= rtol:
                 again = timed(work, 0.03).seconds if timing.seconds < 0.2 else math.inf
                 best = min(best, (min(timing.seconds, again), name))
 

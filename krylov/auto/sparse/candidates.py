@@ -78,7 +78,7 @@ class Candidates:
     def _product(self) -> float:
         """With the vector work of a short recurrence."""
         structure, per_entry = self._structure, 0.42
-        if diagonal_offsets(structure.A._arrays()) is not None:
+        if structure.A.dtype.kind == "f" and diagonal_offsets(structure.A._arrays()) is not None:
             per_entry = 0.17
         elif structure.rows.reach > max(structure.size / 8, _CACHED):  # each read of x misses
             per_entry = 0.75
@@ -181,7 +181,7 @@ class Candidates:
             why, steps = "nearly triangular, as for a flow that follows the numbering", 10
         route = Route("bicgstab + ilu", why, "bicgstab", precond.ilu)
         setup = 5e5 + 50 * self._nnz + 4 * self._nnz**2 / self._n
-        yield Candidate(route, setup, 2 * (self._product + self._nnz + _CALL), steps)
+        yield Candidate(route, setup, 2 * (self._product + 0.7 * self._nnz + _CALL), steps)
 
     def _thresholds(self) -> Iterator[Candidate]:
         rungs = [("ict", *rung) for rung in _RUNGS[: 2 * self.definite]]

@@ -123,7 +123,8 @@ class Trial:
         ahead = self.doubt * step * (needed + (self.solves - 1) * (taken + min(needed, 1e100)))
         if self.patience:
             ahead = min(ahead, self.solves * spent / self.patience)
-        if any(cost < max(ahead, spent) and other.suits() for cost, other in self.rivals):
+        stake = max(ahead, spent / _UNSURE)  # a route that is nearly done is left to finish
+        if any(cost < stake and other.suits() for cost, other in self.rivals):
             return False
         if self.factoring.beats(max(ahead, self.wasted + spent)):
             return False
