@@ -27,7 +27,6 @@ from operators.runtime.memory import require_memory
 from operators.runtime.raw.pointers import (
     allocate,
     as_pointers,
-    inner_kernel,
     pointer_to,
     release,
     type_by,
@@ -76,14 +75,14 @@ class _Job(NamedTuple):
 type_by(_Job, lambda job: job.found.dtype)
 
 
-@inner_kernel
+@kernel
 def _open(job: _Job, s: int) -> Array:
     m, k = job.L.heights[s], job.L.widths[s]
     job.nodes[s].front = allocate(m * (m + 2 * min(k, _STRIP + 1)) * job.itemsize)
     return pointer_to(job.nodes[s].front, job.found)
 
 
-@inner_kernel
+@kernel
 def _tile(job: _Job, s: int, tile: int) -> bool:
     """Some rows of Z₂₁ and the same columns of Z₁₂, or False if there is no such tile."""
     node, m = job.nodes[s], job.L.heights[s]
@@ -104,7 +103,7 @@ def _tile(job: _Job, s: int, tile: int) -> bool:
     return True
 
 
-@inner_kernel
+@kernel
 def _advance(job: _Job, s: int, places: Array) -> None:
     """Finish a strip with Z₁₁, and unpack the next, or else hand the front on."""
     node, m = job.nodes[s], job.L.heights[s]

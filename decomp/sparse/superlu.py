@@ -2,8 +2,8 @@
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu  # bound now: a program may put ours in its place
 
+from decomp.sparse.scipy_splu import splu
 from decomp.sparse.triangles.panels import Panels, Triangle
 from reorder.graph import inverse_order
 from reorder.weighted_matching import matching

@@ -9,6 +9,7 @@ from typing import ParamSpec, TypeVar
 import numpy as np
 import scipy.sparse.linalg
 
+import decomp.sparse.scipy_splu  # noqa: F401
 from krylov.compat.serial import require_serial
 from operators.errors import _PACKAGE_FOLDERS
 

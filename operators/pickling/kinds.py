@@ -14,7 +14,7 @@ import pkgutil
 import re
 from collections.abc import Iterator
 from importlib.resources.abc import Traversable
-from typing import Any, Self
+from typing import Any, Self, cast
 
 PACKAGES = ("operators", "reorder", "decomp", "precond", "krylov")
 
@@ -202,6 +202,15 @@ def class_of(kind: str) -> type:
         package, _, name = KINDS[kind].rpartition(".")
         if len(modules := homes(package).get(name, [])) == 1:
             _classes[kind] = getattr(importlib.import_module(modules[0]), name)
+        elif not modules:  # an install without sources
+            for module in _modules_of(package):
+                if (
+                    getattr(
+                        cls := vars(importlib.import_module(module)).get(name), "__module__", ""
+                    )
+                    == module
+                ):
+                    return _classes.setdefault(kind, cast(type, cls))
     if kind not in _classes:
         _import_factors(kind)
     if kind not in _classes:
@@ -209,12 +218,16 @@ def class_of(kind: str) -> type:
     return _classes[kind]
 
 
+def _modules_of(package: str) -> list[str]:
+    """All but those for MPI, which importing them would start."""
+    found = pkgutil.walk_packages(importlib.import_module(package).__path__, f"{package}.")
+    return [module.name for module in found if not re.search(r"group|distributed", module.name)]
+
+
 def _import_factors(kind: str) -> None:
     """Import the modules of `decomp`, the likeliest first, until one declares `kind`."""
-    path = importlib.import_module("decomp").__path__
-    modules = [module.name for module in pkgutil.walk_packages(path, "decomp.")]
     family = f"decomp.{kind.partition('.')[0]}."
-    for module in sorted(modules, key=lambda name: not name.startswith(family)):
+    for module in sorted(_modules_of("decomp"), key=lambda name: not name.startswith(family)):
         if kind not in _classes:
             importlib.import_module(module)
 

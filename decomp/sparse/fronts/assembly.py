@@ -13,11 +13,12 @@ from decomp.sparse.fronts.job import (
     packed,
 )
 from operators.runtime.blas import at
-from operators.runtime.raw.pointers import add_eight, inner_kernel, pointer_to, push
+from operators.runtime.jit import kernel
+from operators.runtime.raw.pointers import add_eight, pointer_to, push
 from operators.types import Array
 
 
-@inner_kernel
+@kernel
 def open_front(
     job: Job, node: Node, run: Run, desk: Desk, D: Array | None, upper: Array | None
 ) -> bool:
@@ -61,7 +62,7 @@ def open_front(
     return True
 
 
-@inner_kernel
+@kernel
 def assemble(
     job: Job, node: Node, start: int, stop: int, places: Array, upper: Array | None
 ) -> None:
@@ -110,7 +111,7 @@ def assemble(
                     row[targets[i] * q] += source[i]
 
 
-@inner_kernel
+@kernel
 def _below(ascending: Array, count: int, bound: int) -> int:
     """How many of the numbers are less than `bound`."""
     low = 0
@@ -123,7 +124,7 @@ def _below(ascending: Array, count: int, bound: int) -> int:
     return low
 
 
-@inner_kernel
+@kernel
 def _scatter_add(column: Array, targets: Array, source: Array, start: int, stop: int) -> None:
     """Most rows of a block are neighbours in the parent too, and then go eight at a time."""
     while start + 8 <= stop:
@@ -137,7 +138,7 @@ def _scatter_add(column: Array, targets: Array, source: Array, start: int, stop:
         column[targets[i]] += source[i]
 
 
-@inner_kernel
+@kernel
 def add_children(job: Job, node: Node, start: int, stop: int, upper: Array | None) -> None:
     """Add the children's part to the columns `start` to `stop` of a front's block."""
     whole, k, c = upper is not None, node.pivots, node.child
@@ -153,7 +154,7 @@ def add_children(job: Job, node: Node, start: int, stop: int, upper: Array | Non
             _scatter_add(column, targets, source, top if whole else j, order)
 
 
-@inner_kernel
+@kernel
 def store(job: Job, node: Node, start: int, stop: int, upper: Array | None) -> None:
     """Copy columns of the panel to the factor, or to the block if their pivots are delayed."""
     P, _, border, m, p = front_of(node, job.values)

@@ -18,7 +18,8 @@ import numpy as np
 
 from decomp.sparse.fronts.pattern import Pattern
 from operators.runtime.blas import at
-from operators.runtime.raw.pointers import inner_kernel, pointer_to, type_by
+from operators.runtime.jit import kernel
+from operators.runtime.raw.pointers import pointer_to, type_by
 from operators.types import Array
 
 PANEL = 64
@@ -130,19 +131,19 @@ class Front(NamedTuple):
     p: int
 
 
-@inner_kernel
+@kernel
 def packed(m: int, k: int) -> int:
     """The entries in the first k columns of a lower triangle of order m."""
     return k * m - (k * (k - 1) >> 1)
 
 
-@inner_kernel
+@kernel
 def tile_shift(order: int) -> int:
     """Tiles are 2^shift wide: gemm gains by the width, but wastes half of each diagonal square."""
     return 5 + (order >= 160) + (order >= 640) + (order >= 3200)
 
 
-@inner_kernel
+@kernel
 def block_column(order: int, j: int, whole: bool) -> int:
     """Where row 0 of a block's column j would lie; a symmetric block may lack that row."""
     if whole:
@@ -152,7 +153,7 @@ def block_column(order: int, j: int, whole: bool) -> int:
     return top * order - (top * (top - (1 << shift)) >> 1) + (j - top) * (order - top) - top
 
 
-@inner_kernel
+@kernel
 def front_of(node: Node, like: Array) -> Front:
     m, p, P = node.size, node.summed, pointer_to(node.panel, like)
     return Front(P, at(P, m * p), at(P, m * (p + BATCH)), m, p)

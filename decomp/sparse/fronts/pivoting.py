@@ -9,37 +9,37 @@ import numpy as np
 
 from decomp.sparse.fronts.job import BATCH, PANEL, Front
 from operators.runtime.blas import at, lapack
-from operators.runtime.raw.pointers import inner_kernel
+from operators.runtime.jit import kernel
 from operators.types import Array, Scalar
 
 THRESHOLD = 0.05
 """The least ratio of a pivot to the largest entry in its column."""
 
 
-@inner_kernel
+@kernel
 def _abs1(value: Scalar) -> float:
     return abs(value.real) + abs(value.imag)
 
 
-@inner_kernel
+@kernel
 def mirror(value: Scalar, hermitian: bool) -> Scalar:
     """The entry across the diagonal."""
     return value.conjugate() if hermitian else value
 
 
-@inner_kernel
+@kernel
 def subtract_multiple(column: Array, other: Array, weight: Scalar, start: int, stop: int) -> None:
     for i in range(start, stop):
         column[i] -= other[i] * weight
 
 
-@inner_kernel
+@kernel
 def _copy(target: Array, source: Array, start: int, stop: int) -> None:
     for i in range(start, stop):
         target[i] = source[i]
 
 
-@inner_kernel
+@kernel
 def _largest(column: Array, start: int, stop: int, skip: int, other: int) -> tuple[float, int]:
     """The size and the row of the largest entry in part of a column, leaving out two rows."""
     best, where = 0.0, -1
@@ -50,7 +50,7 @@ def _largest(column: Array, start: int, stop: int, skip: int, other: int) -> tup
     return best, where
 
 
-@inner_kernel
+@kernel
 def _passes(column: Array, start: int, stop: int, row: int) -> bool:
     """Whether the entry in `row` meets the threshold; unlike a search, this vectorizes."""
     limit, within = _abs1(column[row]) / THRESHOLD, True
@@ -59,13 +59,13 @@ def _passes(column: Array, start: int, stop: int, row: int) -> bool:
     return within
 
 
-@inner_kernel
+@kernel
 def _swap(a: Array, b: Array, count: int, stride: int) -> None:
     for i in range(count):
         a[i * stride], b[i * stride] = b[i * stride], a[i * stride]
 
 
-@inner_kernel
+@kernel
 def cholesky_panel(front: Front, start: int, least: float) -> int:
     """Take the pivots in order; the result is −1 − j if pivot j is not above `least`."""
     P, m, stop = front.P, front.m, min(front.p, start + PANEL)
@@ -88,7 +88,7 @@ def cholesky_panel(front: Front, start: int, least: float) -> int:
     return stop
 
 
-@inner_kernel
+@kernel
 def _fetch(front: Front, start: int, k: int, columns: range, W: Array, hermitian: bool) -> None:
     """Write columns of a symmetric front to W, less the pivots `start` to `k`."""
     P, m, first = front.P, front.m, columns.start
@@ -102,7 +102,7 @@ def _fetch(front: Front, start: int, k: int, columns: range, W: Array, hermitian
         lapack("gemm", "N", "T", m - k, count, k - start, -1.0, L, m, rows, m, 1.0, at(W, k), m)
 
 
-@inner_kernel
+@kernel
 def _interchange(front: Front, a: int, b: int, used: int, labels: Array, hermitian: bool) -> None:
     """Swap variables a < b in the lower triangle, and in `used` columns of the work space.
 
@@ -118,7 +118,7 @@ def _interchange(front: Front, a: int, b: int, used: int, labels: Array, hermiti
         P[b + i * m] = mirror(P[i + a * m], hermitian)
 
 
-@inner_kernel
+@kernel
 def _is_stable_pair(W: Array, m: int, k: int, c: int, r: int, hermitian: bool) -> bool:
     """The test of Duff and Reid (1983), for columns c and r, which are the first two of W."""
     scale = _abs1(W[r])
@@ -131,7 +131,7 @@ def _is_stable_pair(W: Array, m: int, k: int, c: int, r: int, hermitian: bool) -
     )
 
 
-@inner_kernel
+@kernel
 def ldl_panel(
     front: Front, k: int, c: int, labels: Array, D: Array, hermitian: bool
 ) -> tuple[int, int]:
@@ -191,7 +191,7 @@ def ldl_panel(
     return k, c
 
 
-@inner_kernel
+@kernel
 def lu_panel(front: Front, k: int, c: int, rows: Array, columns: Array) -> tuple[int, int]:
     """Take the pivots that pass the threshold, on the diagonal where possible."""
     P, W, border, m, p = front

@@ -30,7 +30,7 @@ from decomp.sparse.fronts.updates import contribute, solve_border, update_panel
 from operators.runtime.atomics import fetch_add, load
 from operators.runtime.blas import at
 from operators.runtime.jit import kernel
-from operators.runtime.raw.pointers import allocate, as_pointers, inner_kernel, push, release
+from operators.runtime.raw.pointers import allocate, as_pointers, push, release
 from operators.runtime.threads import Parallel
 from operators.types import Array
 
@@ -38,7 +38,7 @@ RUNS, ADVANCE, TILES, DISCARD = range(4)
 """What `work` can be asked to do."""
 
 
-@inner_kernel
+@kernel
 def _take_pivots(job: Job, node: Node, D: Array | None, upper: Array | None) -> int:
     """Factor the next columns of the panel, and return the new count of pivots."""
     front, start = front_of(node, job.values), node.pivots
@@ -58,7 +58,7 @@ def _take_pivots(job: Job, node: Node, D: Array | None, upper: Array | None) -> 
         c = start
 
 
-@inner_kernel
+@kernel
 def _tiling(node: Node) -> tuple[int, int, int]:
     """The range that the present stage works on, and the shift of its tiles."""
     m, p, k, stage = node.size, node.summed, node.pivots, node.stage
@@ -69,7 +69,7 @@ def _tiling(node: Node) -> tuple[int, int, int]:
     return k if stage == UPDATE else 0, p, min(tile_shift(m), 7)
 
 
-@inner_kernel
+@kernel
 def _advance(
     job: Job, node: Node, run: Run, desk: Desk, D: Array | None, upper: Array | None
 ) -> None:
@@ -104,7 +104,7 @@ def _advance(
         node.stage = CONTRIBUTE
 
 
-@inner_kernel
+@kernel
 def _perform(
     job: Job, node: Node, tile: int, places: Array, D: Array | None, upper: Array | None
 ) -> bool:

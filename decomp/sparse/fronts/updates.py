@@ -5,11 +5,12 @@ import numpy as np
 from decomp.sparse.fronts.job import BATCH, PANEL, Job, Node, block_column, front_of
 from decomp.sparse.fronts.pivoting import mirror, subtract_multiple
 from operators.runtime.blas import at, lapack
-from operators.runtime.raw.pointers import allocate, inner_kernel, pointer_to, release
+from operators.runtime.jit import kernel
+from operators.runtime.raw.pointers import allocate, pointer_to, release
 from operators.types import Array
 
 
-@inner_kernel
+@kernel
 def update_panel(
     job: Job, node: Node, j: int, stop: int, D: Array | None, upper: Array | None
 ) -> None:
@@ -27,7 +28,7 @@ def update_panel(
         lapack("gemm", "N", "C", m - j, width, depth, -1.0, L, m, L, m, 1.0, rest, m)
 
 
-@inner_kernel
+@kernel
 def solve_border(job: Job, node: Node, start: int, stop: int) -> None:
     """Turn the rows `start` to `stop` of the border into columns of U.
 
@@ -47,7 +48,7 @@ def solve_border(job: Job, node: Node, start: int, stop: int) -> None:
                 subtract_multiple(at(X, c * q), at(X, t * q), P[c + t * m], np.intp(0), count)
 
 
-@inner_kernel
+@kernel
 def contribute(
     job: Job, node: Node, j: int, stop: int, D: Array | None, upper: Array | None
 ) -> None:

@@ -10,7 +10,7 @@ from decomp.sparse.triangles.plan import Plan, plan_for
 from operators.runtime.atomics import fetch_add, load
 from operators.runtime.blas import at
 from operators.runtime.jit import kernel
-from operators.runtime.raw.pointers import as_pointers, give_way, inner_kernel, prefetch, type_by
+from operators.runtime.raw.pointers import as_pointers, give_way, prefetch, type_by
 from operators.runtime.raw.row_vectors import WIDTH, as_rows, empty_rows
 from operators.runtime.threads import Parallel, thread_count
 from operators.types import Array, Scalar
@@ -83,12 +83,12 @@ def substitute(down: Sweep, up: Sweep, B: Array) -> Array:
     return X
 
 
-@inner_kernel
+@kernel
 def _turned(value: Scalar, hermitian: bool) -> Scalar:
     return value.conjugate() if hermitian else value
 
 
-@inner_kernel
+@kernel
 def _forward(panels: Panels, targets: Array, start: int, stop: int, x: Array, w: Array) -> None:
     """Eliminate with a range of panels, four columns at a time."""
     for s in range(start, stop):
@@ -123,7 +123,7 @@ def _forward(panels: Panels, targets: Array, start: int, stop: int, x: Array, w:
             x[rows[i]] = w[i]
 
 
-@inner_kernel
+@kernel
 def _backward(panels: Panels, h: bool, start: int, stop: int, x: Array, w: Array) -> None:
     """The adjoint of `_forward`, or if not `h` its transpose."""
     for s in range(stop - 1, start - 1, -1):
@@ -156,7 +156,7 @@ def _backward(panels: Panels, h: bool, start: int, stop: int, x: Array, w: Array
                 x[rows[i]] = w[i]
 
 
-@inner_kernel
+@kernel
 def _divide(sweep: Sweep, i: int, stop: int, x: Array) -> None:
     """Apply the blocks of order 1 and 2, none of which straddles two panels."""
     diagonal, below = sweep.diagonal, sweep.below

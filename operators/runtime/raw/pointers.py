@@ -28,9 +28,6 @@ _HUGE_PAGES, _DISCARD = (getattr(mmap, f"MADV_{name}", 0) for name in ("HUGEPAGE
 _PAGE = mmap.PAGESIZE
 
 
-inner_kernel = kernel
-
-
 def type_by(cls: type[_Tuple], key: Callable[[_Tuple], Hashable]) -> None:
     """Promise that named tuples with one `key` have one type, which numba is slow to find."""
     known: dict[Hashable, types.Type] = {}
@@ -101,7 +98,7 @@ give_way = _external("yield", _system_yield, types.int32())
 """Offer the core to another thread."""
 
 
-@inner_kernel
+@kernel
 def allocate(size: int) -> int:
     """The address of `size` bytes, in huge pages if they are many, which numba never asks for."""
     start = _malloc(size + _HEADER)
@@ -121,7 +118,7 @@ def new_stacks(count: int, size: int) -> np.ndarray:
     return stacks
 
 
-@inner_kernel
+@kernel
 def push(stack: np.ndarray, size: int) -> int:
     """`allocate` on a stack, if there is room. That reuses pages which the C library gives back.
 
@@ -139,7 +136,7 @@ def push(stack: np.ndarray, size: int) -> int:
     return start + _HEADER
 
 
-@inner_kernel
+@kernel
 def release(address: int) -> None:
     """Free what `allocate` or `push` gave, unless the address is zero."""
     if address:
