@@ -39,6 +39,7 @@ plugins:
 nav:
   - Home: index.md
   - Getting started:
+      - installing.md
       - Tutorial: tutorial.md
       - Which method?: which-method.md
       - Coming from SciPy: scipy.md

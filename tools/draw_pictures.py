@@ -78,7 +78,28 @@ def multigrid() -> Figure:
     return figure
 
 
+def speed() -> Figure:
+    """From the tables of performance.md, so that the two agree."""
+    text = (DOCS / "performance.md").read_text("utf-8")
+    rows = {
+        "solve, best peer": r"^\| (\w+) \| random \|(?:[^|]*\|){3} ([\d.]+)x",
+        "direct solves, PARDISO": r"^\| (\w+) \| [\d.]+ m?s \(([\d.]+)x\) \| \d+ MB",
+        "eigenproblems, best peer": r"^\| (\w+) \| [\d,]+ \| \d+ [a-z].* ([\d.]+)x \|$",
+    }
+    figure, panels = plt.subplots(1, 3, figsize=(10, 3.6), layout="constrained")
+    for panel, (title, pattern) in zip(panels, rows.items(), strict=True):
+        found = re.findall(pattern, text, re.MULTILINE)
+        ratios, names = zip(*sorted((float(ratio), name) for name, ratio in found), strict=True)
+        colours = ["C0" if ratio >= 1 else "C3" for ratio in ratios]
+        panel.bar_label(panel.barh(names, ratios, color=colours), fmt="%.2fx", padding=2)
+        panel.axvline(1, color="0.2", linewidth=0.8)
+        panel.set(xlim=(0, 1.25 * max(ratios)), xlabel="the peer's time over ours")
+        panel.set_title(title, fontsize=10)
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
 if __name__ == "__main__":
-    for draw in (tutorial, orderings, multigrid):
+    for draw in (tutorial, orderings, multigrid, speed):
         if draw.__name__ in (sys.argv[1:] or [draw.__name__]):
             draw().savefig(DOCS / "pictures" / f"{draw.__name__}.png", dpi=110)

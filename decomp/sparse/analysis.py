@@ -240,8 +240,8 @@ def analyze(A: MatrixLike, kind: str = "cholesky", *, ordering: Ordering = None)
     kind : {"cholesky", "ldl", "lu", "qr"}, optional
         The factorization. One analysis serves both "cholesky" and "ldl".
     ordering : str or index array, optional
-        "amd", "minimum_fill", "nested_dissection", "rcm" or "natural". By default the first
-        three are tried in turn, as long as the work that they may save outweighs their own.
+        "amd", "minimum_fill", "nested_dissection", "rcm" or "natural". By default large
+        meshes get nested dissection, and other matrices minimum degree.
 
     Examples
     --------
