@@ -33,7 +33,7 @@ def mark_contained(start: int, stop: int, rows: Rows, slack: float, contained: A
             present[at(indices[k])] = 1
         for k in row:
             first, last = indptr[at(indices[k])], indptr[at(indices[k] + 1)]
-            spare = -1
+            spare: int | np.int64 = -1
             if last - first <= length and indices[k] != i:
                 spare = int(slack * (last - first)) if 4 * (last - first) <= 3 * length else 0
                 for m in span(first, last):
@@ -83,6 +83,7 @@ def spread_components(
     weights: Array,
     groups: tuple[Array, Array, Array],
     seeds: Array,
+    caution: float,
     pull: Array,
     labels: Array,
 ) -> None:
@@ -90,7 +91,8 @@ def spread_components(
 
     ``pull[i, c]`` sums minus the entries that tie unknown i to those with the label c. The group
     with the clearest pull, times `weights`, is labelled next, with no label more often than the
-    others. Each connected part starts from its first group in `seeds`.
+    others. A group waits if its best label leads by less than `caution` times that pull. Each
+    connected part starts from its first group in `seeds`.
     """
     indptr, indices, data = A
     starts, members, group_of = groups
@@ -109,7 +111,7 @@ def spread_components(
                 for value in pull[members[m]]:
                     best, second = max(best, value), max(second, min(best, value))
                 margin = min(margin, (best - second) * weights[members[m]])
-            if margin < -0.9 * key:  # a member is in doubt, so let surer groups go first
+            if margin < -caution * key:  # a member is in doubt, so let surer groups go first
                 urgency[group] = margin
                 heapq.heappush(heap, (-margin, group))
                 continue

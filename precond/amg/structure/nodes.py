@@ -11,6 +11,7 @@ from scipy.sparse import csgraph
 from operators.types import Array
 from precond.amg.blocks import BlockRows, members, pointers, stored_in
 from precond.amg.structure import kernels
+from precond.amg.structure.components import components, matched
 from precond.amg.structure.survey import Survey, drawn, misfit
 
 CHUNKS = 16  # of a kernel that clears a table as long as the matrix in each
@@ -33,8 +34,16 @@ def find_nodes(A: sp.csr_array, found: Survey, points: Array | None = None) -> A
         return consecutive(n, size)
     if found.stride:
         return np.ascontiguousarray(consecutive(n, found.stride).T)
-    groups = None if points is None else _groups_at(points, size)
-    return nodes_of(A, _alike_groups(A, size) if groups is None else groups, size)
+    groups = surer = None if points is None else _groups_at(points, size)
+    if groups is None or surer is None:
+        surer = _joined(A, _equal_rows(A), size)
+        groups = _joined(A, _joined(A, surer, size), size)
+    if misfit(A[drawn(n)], np.ones(n)) >= NULL:
+        copies, labels = np.divmod(_ranks(groups), size)
+        return _table(groups, labels, copies, size)
+    labels = components(A, groups, surer, size)
+    copies = matched(A, groups, labels, _ranks(groups * size + labels), size)
+    return _table(groups, labels, copies, size)
 
 
 def splits_a_field(A: sp.csr_array, nodes: Array) -> bool:
@@ -52,15 +61,12 @@ def _groups_at(points: Array, size: int) -> Array | None:
     return groups if counts.max() == size == np.median(counts) else None
 
 
-def _alike_groups(A: sp.csr_array, size: int) -> Array:
-    """Rows with equal patterns, where those too few for a node join the rows most like them."""
+def _equal_rows(A: sp.csr_array) -> Array:
+    """Groups of rows with equal patterns."""
     n, lengths = A.shape[0], np.diff(A.indptr)
     codes = np.random.default_rng(0).integers(2**32, size=n).astype(float)  # so sums are exact
     sums = sp.csr_array((np.ones(A.nnz), A.indices, A.indptr), shape=A.shape) @ codes
-    groups = np.unique(np.where(lengths > 1, sums, -1 - np.arange(n)), return_inverse=True)[1]
-    for _ in range(3):
-        groups = _joined(A, groups, size)
-    return groups
+    return np.unique(np.where(lengths > 1, sums, -1 - np.arange(n)), return_inverse=True)[1]
 
 
 def _joined(A: sp.csr_array, groups: Array, size: int) -> Array:
@@ -90,44 +96,14 @@ def _ranks(keys: Array) -> Array:
     return ranks
 
 
-def nodes_of(A: sp.csr_array, groups: Array, size: int) -> Array:
+def _table(groups: Array, labels: Array, copies: Array, size: int) -> Array:
     """The table for unknowns in `groups`, each of which is one node or several at one place."""
-    n = A.shape[0]
-    groups = np.unique(groups, return_inverse=True)[1]
-    if misfit(A[drawn(n)], np.ones(n)) < NULL:
-        components = _components(A, groups, size)
-    else:
-        components = _ranks(groups) % size
-    copies = _ranks(groups * size + components)
-    _, first, node_of = np.unique(groups * n + copies, return_index=True, return_inverse=True)
+    n = len(groups)
+    keys = groups.astype(np.int64) * n + copies
+    _, first, node_of = np.unique(keys, return_index=True, return_inverse=True)
     nodes = np.full((len(first), size), -1, np.int32)
-    nodes[node_of, components] = np.arange(n)
+    nodes[node_of, labels] = np.arange(n)
     return nodes[np.argsort(first)]
-
-
-def _components(A: sp.csr_array, groups: Array, size: int) -> Array:
-    """The component of each unknown, such that A nearly annihilates a constant in each."""
-    n, diagonal = A.shape[0], A.diagonal().real
-    sign = 1.0 if np.median(diagonal) > 0 else -1.0
-    data, diagonal = np.multiply(A.data.real, sign, dtype=float), abs(diagonal).astype(float)
-    counts, grouped = np.bincount(groups), np.argsort(groups, kind="stable")
-    starts = pointers(counts)
-    seeds = np.lexsort((grouped[starts[:-1]], counts != size))
-    weights = 1 / np.where(diagonal > 0, diagonal, np.inf)
-    pull, labels = np.zeros((n, size)), np.full(n, -1)
-    kernels.spread_components(
-        (A.indptr, A.indices, data), weights, (starts, grouped, groups), seeds, pull, labels
-    )
-    # With all its neighbours labelled, an unknown is pulled by its own component alone.
-    everyone = np.arange(n)
-    for _ in range(4):
-        pull[everyone, labels] += diagonal
-        wrong = (pull.max(axis=1) > 0.5 * diagonal) & (pull[everyone, labels] < 0.3 * diagonal)
-        if not wrong.any():
-            break
-        labels[wrong] = pull[wrong].argmax(axis=1)
-        pull = (A @ np.eye(size)[labels]).real * -sign
-    return labels
 
 
 def places_in(nodes: Array) -> Array:

@@ -40,12 +40,16 @@ def misfit(rows: sp.csr_array, vector: Array) -> float:
     )
 
 
+def _lengths(A: sp.csr_array, rows: Array) -> Array:
+    return A.indptr[rows + 1] - A.indptr[rows]
+
+
 def _shared_columns(A: sp.csr_array, i: int) -> tuple[Array, Array, Array]:
     """The rows near row i, their lengths, and how many columns each shares with it."""
     columns = A.indices[A.indptr[i] : A.indptr[i + 1]]
     entries, _ = stored_in(A.indptr, columns)
     rows, shared = np.unique(A.indices[entries], return_counts=True)
-    lengths = A.indptr[rows + 1] - A.indptr[rows]
+    lengths = _lengths(A, rows)
     return rows, lengths, np.minimum(shared, lengths)
 
 
@@ -71,7 +75,7 @@ def survey(A: sp.csr_array, largest: int) -> Survey:
     if A.nnz <= _SHORTEST * n:
         return Survey()
     rows = np.random.default_rng(0).permutation(drawn(n))
-    lengths = A.indptr[rows + 1] - A.indptr[rows]
+    lengths = _lengths(A, rows)
     if lengths.max() > _HUB * A.nnz / n:
         return Survey()
     rows = rows[np.argsort(-lengths, kind="stable")[: min(_LONG_ROWS, len(rows) // 40 + 3)]]
@@ -85,6 +89,9 @@ def survey(A: sp.csr_array, largest: int) -> Survey:
         others = np.where(nodes[:, 0] == rows, nodes[:, 1], nodes[:, 0])
         if np.median(shares[:, size - 1]) >= 0.35 and others.min() >= 0:
             closed = (np.sort([_ranked(A, j, size)[0] for j in others]) == nodes).all(axis=1)
+            # A scalar row beside the boundary is most like the short one there, which it contains.
+            least = _lengths(A, nodes).min(axis=1) / _lengths(A, rows)
+            closed &= (least > 0.75) | (shares[:, size - 1] < least)
             if closed.mean() >= 0.55:
                 return Survey(size, _stride(A, nodes[closed]), nested)
     return Survey(nested=nested)

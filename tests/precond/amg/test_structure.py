@@ -56,7 +56,6 @@ def renumbered(numbering, A, points, components):
 
 
 NUMBERINGS = ["interleaved", "blocked", "scattered"]
-CUBIC = pytest.param("P3", marks=pytest.mark.xfail(reason="the two nodes of an edge get mixed up"))
 
 
 @pytest.mark.parametrize("numbering", NUMBERINGS)
@@ -86,7 +85,7 @@ def test_a_scalar_matrix_of_low_order_shows_no_structure():
 
 
 @pytest.mark.parametrize("numbering", NUMBERINGS)
-@pytest.mark.parametrize("name", ["P1", "P2", CUBIC, "Q2", "P2 in 3-D"])
+@pytest.mark.parametrize("name", ["P1", "P2", "P3", "Q2", "P2 in 3-D"])
 def test_elasticity_in_a_nodal_basis(name, numbering):
     A, points, _ = renumbered(numbering, *beam(name, rollers=True))
     alone, told = amg(A), amg(A, coordinates=points)
