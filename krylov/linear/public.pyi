@@ -311,9 +311,10 @@ def deflated_cg(
 ) -> Result:
     """Solve one of a sequence of Hermitian definite systems, learning from those before.
 
-    It is `cg` with the k slowest eigenvectors of M·A taken out; each solve refines them for the
-    next. A step costs one product and about 3·k more passes over vectors, so it saves time where
-    A or M is costly. Memory: ``7·k + 15`` vectors.
+    It is `cg` with the k slowest eigenvectors of M·A taken out; solves refine them until they
+    settle, and now and then after that. A step reads 2·k more vectors, so it saves time where A or
+    M is costly or a few eigenvalues lie far below the rest, but not on a plain stencil.
+    Memory: ``7·k + 15`` vectors.
 
     Parameters
     ----------

@@ -109,7 +109,8 @@ def test_every_operator_that_can_be_stored_has_a_kind():
     for cls in forms:
         forms += cls.__subclasses__()
         ours = cls.__module__.startswith(("operators.", "decomp.", "precond."))
-        if ours and ".distributed." not in cls.__module__ and not cls.__subclasses__():
+        across_ranks = {"distributed", "spread"} & set(cls.__module__.split("."))
+        if ours and not across_ranks and not cls.__subclasses__():
             assert kinds.kind_of(cls), f"list {cls} in operators/pickling/kinds.py"
 
 
