@@ -221,7 +221,9 @@ def class_of(kind: str) -> type:
 def _modules_of(package: str) -> list[str]:
     """All but those for MPI, which importing them would start."""
     found = pkgutil.walk_packages(importlib.import_module(package).__path__, f"{package}.")
-    return [module.name for module in found if not re.search(r"group|distributed|spread", module.name)]
+    return [
+        module.name for module in found if not re.search(r"group|distributed|spread", module.name)
+    ]
 
 
 def _import_factors(kind: str) -> None:

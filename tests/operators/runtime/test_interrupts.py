@@ -51,13 +51,22 @@ def test_ctrl_c_is_a_keyboard_interrupt_and_leaves_blas_alone(blas_counts, call,
     start = time.perf_counter()
     call()
     length = time.perf_counter() - start
-    handler = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    armed = []
+
+    def interrupt(*_):
+        if armed:  # a signal that another thread took can arrive after the timer was stopped
+            armed.clear()
+            raise KeyboardInterrupt
+
+    handler = signal.signal(signal.SIGALRM, interrupt)
     try:
         for _ in range(count):
             try:
+                armed.append(True)
                 signal.setitimer(signal.ITIMER_REAL, moments.uniform(1e-6, 2e-5 + length))
                 for _ in range(5):
                     call()
+                armed.clear()
                 signal.setitimer(signal.ITIMER_REAL, 0)
             except BaseException as error:
                 seen[type(error)] += 1
