@@ -79,7 +79,29 @@ def most_dominant_sizes(A: CSR, plain: RowSizes, equilibrating: Array) -> RowSiz
         with np.errstate(all="ignore"):
             return np.log(np.fmax(sizes.diagonal / sizes.total, 1e-300)).sum()
 
-    return max(candidates, key=strength)
+    best = max(candidates, key=strength)
+    if (best.diagonal < THRESHOLD * best.largest).any():
+        return max(best, row_sizes(A, _mirroring_scales(A, units)), key=strength)
+    return best
+
+
+def _mirroring_scales(A: CSR, diagonal: Array) -> Array:
+    """Column scales that, with those of the rows, make mirrored entries alike along a tree.
+
+    Unlike an equilibration, they come out the same in whatever units the matrix is given.
+    """
+    from scipy.sparse import csgraph
+
+    moduli = abs(A._view())
+    mutual = (moduli > 0).multiply(moduli.T > 0)
+    roots = np.unique(csgraph.connected_components(mutual)[1], return_index=True)[1]
+    parents = csgraph.dijkstra(mutual, True, roots, True, True, min_only=True)[1]
+    parents[roots], nodes = roots, np.arange(len(parents))
+    tilts = np.log(moduli[nodes, parents], dtype=float) - np.log(moduli[parents, nodes])
+    while (parents[parents] != parents).any():  # sum along the paths, in ever longer jumps
+        tilts, parents = tilts + tilts[parents], parents[parents]
+    logs = (tilts - np.log(diagonal)) / 2
+    return np.exp(np.maximum(logs - logs.max(), -345))
 
 
 def symmetric_scaling(A: CSR) -> tuple[float, Array]:

@@ -76,11 +76,14 @@ class SparseLU(TriangularFactors, kind="sparse.lu"):
 
     def _row_scale(self, A: CSR, sizes: RowSizes, analysis: Analysis | None) -> Array:
         """Pivoting ignores the units of the columns, so the scales of the rows must too."""
-        lines = self._sizes
-        if analysis is not None and (columns := analysis._column_scale) is not None:
+        lines, columns = self._sizes, None if analysis is None else analysis._column_scale
+        matched = None if analysis is None else analysis._matched_rows
+        in_place = sizes.diagonal.all() and (matched is None or (np.diff(matched) == 1).all())
+        if in_place and lines.uneven_columns and lines.mislead_pivoting(A.dtype):
+            columns = self._equilibration[1] if columns is None else columns
+            sizes = most_dominant_sizes(A, sizes, columns.astype(float))
+        elif columns is not None:
             sizes = row_sizes(A, columns / columns.max())
-        elif sizes.diagonal.all() and lines.uneven_columns and lines.mislead_pivoting(A.dtype):
-            sizes = most_dominant_sizes(A, sizes, self._equilibration[1].astype(float))
         return row_scaling(sizes, A.dtype)
 
     def _try_superlu(self, A: CSR, sizes: RowSizes) -> bool:

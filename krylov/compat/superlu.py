@@ -101,8 +101,10 @@ def row_sums(A: Compressed) -> Array:
 
 def backward_error(A: Compressed, x: Array, b: Array, residual: Array) -> float:
     """The largest residual, each in units of its own row; no scaling of the rows changes it."""
-    sizes = np.multiply.outer(row_sums(A), abs(x).max(axis=0)) + abs(b) + 1e-300
-    return float((abs(residual) / sizes).max(initial=0))
+    sizes = np.multiply.outer(row_sums(A), abs(x).max(axis=0))
+    if not is_plain(A):  # an unknown in huge units must not excuse the rows of the others
+        sizes = np.minimum(sizes, 1e3 * (abs(A) @ abs(x)))
+    return float((abs(residual) / (sizes + abs(b) + 1e-300)).max(initial=0))
 
 
 def _require_full_pattern(A: Compressed) -> None:

@@ -139,3 +139,12 @@ def test_regions_of_a_mesh_in_different_units(kind, sides, seed):
     rows, columns = (regions**power for power in sides)
     solution = FACTORS[kind](rescaled(A, rows, columns)).solve(rows * (A @ x))
     assert_allclose(solution * columns, x, rtol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_regions_whose_rows_and_columns_have_unrelated_units(seed):
+    rng, A = np.random.default_rng(seed), laplacian(40, 40) + sp.eye_array(1600, k=1) / 2
+    x, columns = rng.uniform(1, 2, 1600), np.repeat(units(rng, 4), 400)
+    rows = np.repeat(units(rng, 4), 400) if seed % 2 else units(rng, 1600)
+    solution = decomp.lu(rescaled(A, rows, columns)).solve(rows * (A @ x))
+    assert_allclose(solution * columns, x, rtol=1e-9)

@@ -61,3 +61,14 @@ def test_reverse_cuthill_mckee_starts_at_the_far_end():
     order = compat.reverse_cuthill_mckee(strip.tocsr(), symmetric_mode=True)
     assert_array_equal(np.sort(order), np.arange(121))
     assert reorder.bandwidth(strip.tocsr()[order][:, order]) <= 6
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_spsolve_with_rows_and_columns_in_unrelated_units(seed):
+    rng = np.random.default_rng(seed)
+    line = sp.diags_array([-1.7, 2.7, -1.0], offsets=[-1, 0, 1], shape=(25, 25))
+    A, x = sp.kronsum(line, line), rng.standard_normal(625)
+    rows, columns = 10 ** rng.uniform(-15, 15, (2, 625))
+    scaled = sp.csr_array(sp.diags_array(rows) @ A @ sp.diags_array(columns))
+    found = compat.spsolve(scaled, rows * (A @ x))
+    assert np.linalg.norm(found - x / columns) <= 1e-6 * np.linalg.norm(x / columns)
