@@ -12,6 +12,7 @@ from precond.amg.system import System
 _TRIAL = 4, 0.2
 _REST = 8, 0.1
 _WHOLE = 12, 0.1
+_LOADS = 3  # the trial takes the softest answer, since one load may happen not to bend a beam
 
 
 def _dot(system: System, x: Array, y: Array) -> complex:
@@ -63,8 +64,9 @@ def slow_errors(system: System, cycle: Cycle, count: int, softening: float) -> A
     rng = system.random()
     with np.errstate(all="ignore"):  # an indefinite matrix may make the iteration diverge
         for _ in range(count):
-            load = rng.standard_normal(len(system.roots)) * system.roots
-            x = _coarsest_answer(cycle, load.astype(system.A.dtype))
+            loads = rng.standard_normal((1 if found else _LOADS, len(system.roots))) * system.roots
+            answers = [_coarsest_answer(cycle, load.astype(system.A.dtype)) for load in loads]
+            x = answers[0] if found else min(answers, key=lambda x: _quotient(system, x))
             for other in found:
                 weighted = other * system.sizes
                 x -= _dot(system, weighted, x) / _dot(system, weighted, other) * other
