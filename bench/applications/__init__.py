@@ -14,7 +14,8 @@ LINEAR = (
     *("heat_p2", "solid_p2", "rubber_p2", "thin_sheet", "plate", "stokes", "oseen"),
     *("eddy_current", "darcy", "acoustics", "topology", "power_flow", "interior_point", "queues"),
 )
-HELD_OUT = ("bracket_q1", "disc_p3", "time_step_q1", "channel_mini", "plume_p1", "cavity_q2")
+OTHER_BASES = ("bracket_q1", "disc_p3", "time_step_q1", "channel_mini", "plume_p1", "cavity_q2")
+HELD_OUT = ("sieve_p2", "strata_s2", "shaft_q1", "filter_cr", "river_q2")
 SPECTRAL = {
     "spin_chain": "4 smallest",
     "vibration": "20 smallest, with the mass matrix",
@@ -22,6 +23,7 @@ SPECTRAL = {
     "disorder": "10 nearest to 0",
     "word_counts": "50 largest singular values",
 }
+NAMES = (*LINEAR, *OTHER_BASES, *HELD_OUT, *SPECTRAL)
 
 
 def _folder(scale: float) -> Path:
@@ -34,9 +36,10 @@ def _build(name: str, scale: float) -> None:
     from bench.applications import discrete
 
     if (generator := getattr(discrete, name, None)) is None:
-        from bench.applications import finite_elements, held_out
+        from bench.applications import finite_elements, held_out, other_bases
 
-        generator = getattr(held_out if name in HELD_OUT else finite_elements, name)
+        modules = (finite_elements, other_bases, held_out)
+        generator = next(getattr(module, name) for module in modules if hasattr(module, name))
     made, folder = generator(scale), _folder(scale)
     parts = {".mass": made[1], "": made[0]} if isinstance(made, tuple) else {"": made}
     folder.mkdir(parents=True, exist_ok=True)
@@ -49,7 +52,7 @@ def _build(name: str, scale: float) -> None:
 
 
 def load(name: str, scale: float = 1.0) -> sp.csr_array:
-    """The matrix of one of the problems in `LINEAR`, `HELD_OUT` and `SPECTRAL`."""
+    """The matrix of one of the problems in `NAMES`."""
     path = _folder(scale) / f"{name}.npz"
     if not path.exists():
         _build(name, scale)

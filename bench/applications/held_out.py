@@ -1,4 +1,4 @@
-"""Systems with other meshes, bases and numberings, on which nothing in `solve` was tuned."""
+"""Systems on which nothing in `solve` was tuned. Move one out of here once it guides a change."""
 
 import numpy as np
 import scipy.sparse as sp
@@ -6,64 +6,61 @@ import skfem as fe
 from scipy.spatial import Delaunay
 from skfem.helpers import dot, grad
 from skfem.models.elasticity import lame_parameters, linear_elasticity
-from skfem.models.poisson import laplace, mass
+from skfem.models.poisson import laplace
 
 from bench.applications.finite_elements import flow, without
+from bench.applications.other_bases import grid_lines, shuffled
 
 
-def _shuffled(A: sp.sparray) -> sp.csr_array:
-    order = np.random.default_rng(11).permutation(A.shape[0])
-    return sp.csr_array(A)[order][:, order]
+def _perforated_sheet(points: float) -> fe.MeshTri:
+    side = round(points**0.5)
+    grid = np.stack(np.meshgrid(*[np.linspace(0, 1, side)] * 2)).reshape(2, -1)
+    inner = ((grid > 0) & (grid < 1)).all(axis=0)
+    grid += inner * np.random.default_rng(5).uniform(-0.3, 0.3, grid.shape) / side
+    m = fe.MeshTri(grid, np.ascontiguousarray(Delaunay(grid.T).simplices.T))
+    holes = m.elements_satisfying(lambda x: np.hypot(*(3 * x % 1 - 0.5)) < 0.25)
+    return m.remove_elements(holes)
 
 
-def _lines(scale: float, *counts: int) -> list[np.ndarray]:
-    return [np.linspace(0, 1, 1 + round(c * scale ** (1 / len(counts)))) for c in counts]
+def sieve_p2(scale: float) -> sp.sparray:
+    """Plane elasticity in a sheet with nine holes, held by a penalty, and numbered at random."""
+    basis = fe.Basis(_perforated_sheet(30_000 * scale), fe.ElementVector(fe.ElementTriP2()))
+    K = linear_elasticity(*lame_parameters(2e11, 0.3)).assemble(basis)
+    held = np.isin(np.arange(basis.N), basis.get_dofs(lambda x: x[0] < 1e-9).all())
+    return shuffled(K + sp.diags_array(1e20 * held))
 
 
-def bracket_q1(scale: float) -> sp.sparray:
-    """Elasticity on graded hexahedra in an L, numbered one component after another."""
-    m = fe.MeshHex.init_tensor(*(line**1.5 for line in _lines(scale, 32, 32, 20)))
-    m = m.remove_elements(m.elements_satisfying(lambda x: (x[0] > 0.5) & (x[1] > 0.5)))
+def strata_s2(scale: float) -> sp.sparray:
+    """Seepage through tilted layers, on serendipity hexahedra."""
+    basis = fe.Basis(
+        fe.MeshHex.init_tensor(*grid_lines(scale, 26, 26, 26)), fe.ElementHexS2(), intorder=4
+    )
+    x, _, z = basis.global_coordinates().value.mean(axis=2, keepdims=True)
+    permeability = 1e-12 * 10 ** (2 * np.sign(np.sin(14 * (z + 0.3 * x))))
+    K = fe.BilinearForm(lambda u, v, w: permeability * dot(grad(u), grad(v))).assemble(basis)
+    return without(K, basis.get_dofs(lambda x: x[2] > 1 - 1e-9).all())
+
+
+def shaft_q1(scale: float) -> sp.sparray:
+    """Elasticity in a twisted bar of hexahedra, with identity rows for its clamped end."""
+    m = fe.MeshHex.init_tensor(*grid_lines(scale, 90, 18, 18))
+    section = (m.p[1] - 0.5 + 1j * (m.p[2] - 0.5)) * np.exp(2j * m.p[0])
+    m = fe.MeshHex(np.array([5 * m.p[0], section.real, section.imag]), m.t)
     basis = fe.Basis(m, fe.ElementVector(fe.ElementHex1()), intorder=2)
-    K = sp.csr_array(linear_elasticity(*lame_parameters(7e10, 0.33)).assemble(basis))
-    order = basis.nodal_dofs[:, m.p[1] < 1 - 1e-9].ravel()
-    return K[order][:, order]
+    K = linear_elasticity(*lame_parameters(2e11, 0.3)).assemble(basis)
+    free = sp.diags_array(1.0 * (basis.doflocs[0] > 1e-9))
+    return free @ K @ free + sp.eye_array(basis.N) - free
 
 
-def disc_p3(scale: float) -> sp.sparray:
-    """Cubic elements on a Delaunay mesh of a sunflower's seeds, numbered at random."""
-    k = np.arange(1, round(14_000 * scale))
-    z = np.sqrt(k) * np.exp(2.39996j * k)
-    points = np.array([z.real, z.imag])
-    mesh = fe.MeshTri(points, np.ascontiguousarray(Delaunay(points.T).simplices.T))
-    basis = fe.Basis(mesh, fe.ElementTriP3())
-    return _shuffled(without(laplace.assemble(basis), basis.get_dofs().all()))
+def filter_cr(scale: float) -> sp.sparray:
+    """Stokes flow around nine pillars, with Crouzeix-Raviart elements."""
+    return flow(_perforated_sheet(25_000 * scale), fe.ElementTriCR(), fe.ElementTriP0(), 1e-3, None)
 
 
-def time_step_q1(scale: float) -> sp.sparray:
-    """An implicit step of the heat equation on hexahedra."""
-    lines = _lines(scale, 44, 44, 44)
-    basis = fe.Basis(fe.MeshHex.init_tensor(*lines), fe.ElementHex1(), intorder=2)
-    return mass.assemble(basis) + 5 * lines[0][1] ** 2 * laplace.assemble(basis)
-
-
-def channel_mini(scale: float) -> sp.sparray:
-    """Stokes flow with bubble elements, with velocities and pressures shuffled together."""
-    mesh = fe.MeshTet.init_tensor(*_lines(scale, 24, 14, 14))
-    return _shuffled(flow(mesh, fe.ElementTetMini(), fe.ElementTetP1(), 1e-3, None))
-
-
-def plume_p1(scale: float) -> sp.sparray:
-    """Convection and diffusion in a vortex, with identity rows for the boundary."""
-    basis = fe.Basis(fe.MeshTet.init_tensor(*_lines(scale, 42, 42, 42)), fe.ElementTetP1())
-
-    x, y, z = basis.global_coordinates().value
-    wind = np.array([0.5 - y, x - 0.5, 0.3 + 0 * z])
-    convection = fe.BilinearForm(lambda u, v, w: dot(wind, grad(u)) * v).assemble(basis)
-    return fe.enforce(0.01 * laplace.assemble(basis) + convection, D=basis.get_dofs())
-
-
-def cavity_q2(scale: float) -> sp.sparray:
-    """Standing waves on biquadratic quadrilaterals."""
-    basis = fe.Basis(fe.MeshQuad.init_tensor(*_lines(scale, 200, 130)), fe.ElementQuad2())
-    return laplace.assemble(basis) - 6000 * scale * mass.assemble(basis)
+def river_q2(scale: float) -> sp.sparray:
+    """Convection and diffusion in a shear flow, on biquadratic quadrilaterals."""
+    basis = fe.Basis(fe.MeshQuad.init_tensor(*grid_lines(scale, 300, 150)), fe.ElementQuad2())
+    y = basis.global_coordinates().value[1]
+    convection = fe.BilinearForm(lambda u, v, w: 4 * y * (1 - y) * grad(u)[0] * v).assemble(basis)
+    inflow = basis.get_dofs(lambda x: x[0] < 1e-9).all()
+    return without(2e-3 * laplace.assemble(basis) + convection, inflow)

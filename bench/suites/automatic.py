@@ -17,7 +17,7 @@ from bench.harness import (
     relative_residual,
     row,
     table,
-    timed,
+    timed_ours,
 )
 from bench.own_routes import RTOL, OwnRoutes, attainable, loads
 from krylov.operators import gallery
@@ -60,11 +60,10 @@ PROBLEMS = {
 
 def race(title: str, A: sp.csr_array, hints: dict, ratios: dict[str, list[float]]) -> None:
     routes, cells = OwnRoutes(A, hints), []
-    krylov.solve(A, A @ np.ones(A.shape[0]), **hints)  # loads the kernels
     for load, b in loads(A).items():
         if load == "smooth" and not abs(A @ np.ones(A.shape[0])).max() > 1e-12 * abs(A).max():
             b = np.linspace(-1, 1, A.shape[0])  # a constant would not be in the range
-        timing = timed(partial(krylov.solve, A, b, rtol=RTOL, **hints), 0.05 + A.nnz * 2e-7)
+        timing = timed_ours(partial(krylov.solve, A, b, rtol=RTOL, **hints), 0.05 + A.nnz * 2e-7)
         result, goal = timing.value, attainable(A, timing.value.x, b)
         if relative_residual(A, result.x, b) > goal or goal > 1e-3:
             cells += [result.method, duration(timing.seconds), "singular or nearly so", ""]

@@ -8,6 +8,7 @@ import os
 import time
 import warnings
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,7 +16,16 @@ import scipy.sparse as sp
 import krylov
 from bench import applications
 from bench.external import run_peer
-from bench.harness import CORES, duration, geometric_mean, relative_residual, row, table, timed
+from bench.harness import (
+    CORES,
+    duration,
+    geometric_mean,
+    relative_residual,
+    row,
+    table,
+    timed,
+    timed_ours,
+)
 from bench.own_routes import RTOL, OwnRoutes, attainable, loads
 from operators.types import Array
 
@@ -59,6 +69,11 @@ _CONTENDERS = {
     "time_step_q1": ("ILU",),
     "channel_mini": ("PARDISO",),
     "plume_p1": ("ILU", "ILU, BiCGSTAB"),
+    "sieve_p2": ("PARDISO", "hypre", "GAMG"),
+    "strata_s2": ("PARDISO", "hypre", "GAMG", "ILU"),
+    "shaft_q1": ("PARDISO", "hypre", "GAMG", "ILU"),
+    "filter_cr": ("PARDISO", "fieldsplit, GAMG"),
+    "river_q2": ("PARDISO", "hypre", "ILU, BiCGSTAB"),
 }
 _PATIENCE = 6  # times our own time, after which an iterative peer is stopped
 
@@ -73,7 +88,8 @@ def _kind(A: sp.csr_array) -> str:
 
 
 def _factored(peer: str, A: sp.csr_array, B: dict[str, Array], goals: dict[str, float]) -> Times:
-    """One factorization serves the loads, and is charged to each."""
+    """One factorization serves the loads, and is charged to each. Its time counts even if its
+    answer misses the goal, since refining that would take little more."""
     try:
         from bench.peers.klu import KLU
         from bench.peers.pardiso import Pardiso
@@ -94,8 +110,8 @@ def _factored(peer: str, A: sp.csr_array, B: dict[str, Array], goals: dict[str, 
         setup = time.perf_counter() - start
         for load, b in B.items():
             timing = timed(lambda: solver.solve(b), 0)  # noqa: B023
-            if relative_residual(A, timing.value, b) <= 10 * goals[load]:
-                yield load, setup + timing.seconds, peer
+            met = relative_residual(A, timing.value, b) <= 10 * goals[load]
+            yield load, setup + timing.seconds, peer if met else f"{peer} (inexact)"
         solver.close()
         return
 
@@ -114,10 +130,7 @@ def _report(name: str, scale: float, ratios: dict[str, list[tuple[float, float]]
     B, peers = loads(A), _CONTENDERS.get(name, ("PARDISO",))
     if os.environ.get("KRYLOV_ALL_PEERS"):
         peers = ("PARDISO", *["KLU"] * (A.nnz < 1e6), *_PETSC)
-    time.sleep(0.15)  # until a peer's threads have stopped spinning
-    first = timed(lambda: krylov.solve(A, B["random"], rtol=RTOL), 0)  # loads the kernels
-    ours = {load: timed(lambda b=b: krylov.solve(A, b, rtol=RTOL), 0.8) for load, b in B.items()}
-    ours["random"].seconds = min(ours["random"].seconds, first.seconds)
+    ours = {load: timed_ours(partial(krylov.solve, A, b, rtol=RTOL), 0.8) for load, b in B.items()}
     goals = {load: attainable(A, ours[load].value.x, b) for load, b in B.items()}
     routes = OwnRoutes(A)
     own = {load: routes.best(b, goals[load], ours[load].seconds) for load, b in B.items()}
@@ -148,7 +161,11 @@ def _report(name: str, scale: float, ratios: dict[str, list[tuple[float, float]]
 
 
 def main(names: list[str], scale: float) -> None:
-    groups = {"`solve`": applications.LINEAR, "`solve`, not tuned on": applications.HELD_OUT}
+    groups = {
+        "`solve`": applications.LINEAR,
+        "`solve`, other bases and numberings": applications.OTHER_BASES,
+        "`solve`, not tuned on": applications.HELD_OUT,
+    }
     for title, systems in groups.items():
         ratios: dict[str, list[tuple[float, float]]] = {}
         if chosen := [name for name in systems if not names or name in names]:
