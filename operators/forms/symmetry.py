@@ -71,7 +71,7 @@ def _dense_equal(A: Array, conjugate: bool, rtol: float) -> bool:
 
 def rows_equal(A: CSR, conjugate: bool, rtol: float, known: Array | None = None) -> bool:
     """The test for sparse rows. `known` has the sizes of any that reach beyond `A`."""
-    n, rows = A.shape[0], (A.indptr, A.indices, A.data)
+    n, rows = A.shape[0], (A.indptr, A.indices, A.data, A.indptr.copy())
     if known is None:  # mostly it is never touched, and a mapping need not be cleared
         known = np.ndarray((n, 3), float, mmap.mmap(-1, 24 * n)) if n > 20_000 else np.zeros((n, 3))
     # Every chunk would measure some rows, so a few samples try to expose an asymmetry first.

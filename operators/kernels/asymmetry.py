@@ -18,10 +18,12 @@ import numpy as np
 
 from operators.runtime.borrowing import borrowed
 from operators.runtime.jit import span, strict_kernel
+from operators.runtime.prefetch import prefetch
 from operators.runtime.threads import Parallel
 from operators.types import Array
 
 Size = TypeVar("Size", float, Array)
+_AHEAD = 32  # entries; on a mesh, each mirror image lies in another line of memory
 
 
 @strict_kernel
@@ -42,8 +44,8 @@ def rounding_scale(first: tuple[Size, Size, Size], second: tuple[Size, Size, Siz
 
 
 @strict_kernel
-def _entry(indptr: Array, indices: Array, data: Array, i: int, j: int) -> complex:
-    """A[i, j], by bisection in its sorted row."""
+def _place(indptr: Array, indices: Array, i: int, j: int) -> int:
+    """Where A[i, j] is stored, or -1, by bisection in its sorted row."""
     low, high = np.int64(indptr[np.uintp(i)]), np.int64(indptr[np.uintp(i + 1)])
     while high - low > 8:
         middle = (low + high) >> 1
@@ -51,10 +53,16 @@ def _entry(indptr: Array, indices: Array, data: Array, i: int, j: int) -> comple
             high = middle
         else:
             low = middle
-    for k in span(low, high):
-        if indices[k] == j:
-            return data[k]
-    return data.dtype.type(0)
+    for k in range(low, high):
+        if indices[np.uintp(k)] == j:
+            return k
+    return -1
+
+
+@strict_kernel
+def _entry(indptr: Array, indices: Array, data: Array, i: int, j: int) -> complex:
+    k = _place(indptr, indices, i, j)
+    return data.dtype.type(0) if k < 0 else data[np.uintp(k)]
 
 
 @strict_kernel
@@ -84,16 +92,21 @@ def _row_sizes(
 def compare_triangle(
     start: int,
     stop: int,
-    rows: tuple[Array, Array, Array],
+    rows: tuple[Array, Array, Array, Array],
     known: Array,
     upper: bool,
     conjugate: bool,
     rtol: float,
 ) -> tuple[int, int]:
     """Whether an entry of one triangle differs from its mirror image, and how many nonzero
-    entries of the other triangle are not among those images."""
-    indptr, indices, data = borrowed(rows)
+    entries of the other triangle are not among those images.
+
+    The images in a row are met from left to right, so the last of `rows` holds a guess of each
+    row's next. Threads may spoil each other's guesses, which costs only time.
+    """
+    indptr, indices, data, guesses = borrowed(rows)
     table, unseen = borrowed(known), 0
+    ahead, last = np.uintp(_AHEAD), np.uintp(indptr[-1] - 1)
     for i in range(start, stop):
         own = -1.0
         for k in span(indptr[i], indptr[i + 1]):
@@ -101,7 +114,15 @@ def compare_triangle(
             if j != i and (j > i) != upper:
                 unseen += data[k] != 0
                 continue
-            mirror = data[k] if j == i else _entry(indptr, indices, data, j, i)
+            row, soon = np.uintp(j), guesses[np.uintp(indices[min(k + ahead, last)])]
+            prefetch(indices, np.uintp(soon))
+            prefetch(data, np.uintp(soon))
+            place = np.int64(guesses[row] if j != i else k)
+            if place >= indptr[row + np.uintp(1)] or indices[np.uintp(place)] != i:
+                place = _place(indptr, indices, j, i)
+            mirror = data.dtype.type(0)
+            if place >= 0:
+                mirror, guesses[row] = data[np.uintp(place)], place + 1
             unseen -= j != i and mirror != 0
             gap = abs(data[k] - (np.conj(mirror) if conjugate else mirror))
             if gap > rtol * abs(data[k]):
