@@ -15,6 +15,7 @@ class Request:
     options: dict[str, object] = field(default_factory=dict)
     hints: Hints = field(default_factory=Hints)
     solves: int = 1  # over how many a set-up is expected to pay
+    nearly_there: bool = False  # a good guess or a loose tolerance leaves few digits to gain
     last_steps: int = 0  # of the attempt that has just failed
     singular: bool = False
     indefinite: bool = False

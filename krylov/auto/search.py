@@ -29,6 +29,7 @@ from operators.errors import NotPositiveDefiniteError, SingularMatrixError
 from operators.types import Array, VectorLike
 
 NO_SOLUTION = "no solution exists"
+_FEW_DIGITS = 1e4
 
 
 class RouteSearch:
@@ -97,7 +98,10 @@ class RouteSearch:
         verdict.matvecs += self._rows.products * fresh
         if x0 is not None:
             self._balance(verdict)
-        return SolveRecord(verdict, x0)
+        record = SolveRecord(verdict, x0)
+        if self._stage is None:
+            self._findings.nearly_there = every(record.best.norm <= _FEW_DIGITS * verdict.targets)
+        return record
 
     def _balance(self, verdict: Verdict) -> None:
         """Let the verdict see through the units of the columns, unless symmetry ties them."""

@@ -165,7 +165,7 @@ class Solver:
         """Go over to a new matrix of the same shape.
 
         A factorization is renewed, keeping its analysis. A preconditioner is kept until solves
-        take half as many steps again as when it was new. Returns this solver.
+        take 50% more steps than when it was new. Returns this solver.
         """
         with Together(self._comm):
             A = as_operator(A, shape=self._search.A.shape)

@@ -124,8 +124,21 @@ class Traits:
         """Whether each row sums to zero, as in a pure Neumann problem or a graph Laplacian."""
         if not self.square or self.size < 2 or isinstance(self._stored, _Applied):
             return False
-        sums = self.A.matvec(np.ones(self.A.shape[1], self.A.dtype))
-        return on_all_ranks(self.A.comm, (abs(sums) <= 16 * self.eps * abs(self.diagonal)).all())
+        rounding = 16 * self.eps * abs(self.diagonal)
+        return on_all_ranks(self.A.comm, (abs(self._row_sums) <= rounding).all())
+
+    @cached_property
+    def _row_sums(self) -> np.ndarray:
+        return self.A.matvec(np.ones(self.A.shape[1], self.A.dtype))
+
+    @cached_property
+    def may_be_definite(self) -> bool:
+        """Whether xᴴ·A·x has one sign for the unit vectors and for a constant, as waves deny."""
+        if not (self.hermitian and self.diagonal_sign):
+            return False
+        with np.errstate(over="ignore", invalid="ignore"):
+            energy, trace = self._row_sums.real.sum(), self.diagonal.real.sum()
+            return not energy / trace < -(self.eps**0.5)  # a free body's file may have few digits
 
     @cached_property
     def column_weights(self) -> np.ndarray | None:

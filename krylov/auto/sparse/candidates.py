@@ -23,7 +23,8 @@ from operators.runtime.memory import memory_limit
 from operators.types import Array
 
 _CACHED = 4096  # entries of a vector that the nearest cache holds
-_CALL = 5000  # the cost of the Python around a product and its vector work
+_ROUTE = 5e5  # the cost of starting any route, and of checking its answer
+_CALL = 12_000  # the cost of the Python around a product and its vector work
 # Each rung drops far less and takes about three times the memory, so they tend to the complete
 # factors.
 _RUNGS = ((1e-3, 10), (1e-6, 30), (1e-10, 100))
@@ -67,8 +68,7 @@ class Candidates:
     @property
     def definite(self) -> bool:
         """Whether nothing so far speaks against a Hermitian definite matrix."""
-        traits = self._traits
-        return traits.hermitian and traits.diagonal_sign != 0 and not self._request.indefinite
+        return self._traits.may_be_definite and not self._request.indefinite
 
     @property
     def _nearly_m_matrix(self) -> bool:
@@ -100,7 +100,10 @@ class Candidates:
     @property
     def least_diagonal_cost(self) -> float:
         """What diagonal scaling needs on any graph, if the rows nearly annihilate a constant."""
-        return self._product * 12 / math.sqrt(self._structure.rows.excess + 1e-30)
+        traits, rows = self._traits, self._structure.rows
+        if traits.hermitian and not traits.diagonal_sign and not rows.dominant:
+            return math.inf
+        return self._product * 12 / math.sqrt(rows.excess + 1e-30)
 
     def diagonal(self) -> Candidate | None:
         """The route with no set-up to lose. Easy systems end there, and indefinite ones show it."""
@@ -114,7 +117,7 @@ class Candidates:
         else:
             return None
         route = Route(f"{method} + jacobi", why, method, build, cheap_setup=True)
-        return Candidate(route, 0, products * self._product, self._crossing / products)
+        return Candidate(route, _ROUTE, products * self._product, self._crossing / products)
 
     def stronger(self) -> list[Candidate]:
         """Those with a set-up, the cheapest first."""
@@ -123,8 +126,8 @@ class Candidates:
 
     def _cycle(self, route: Route, setups: float, cycles: float, steps: float) -> Candidate:
         """For a route that takes as long as so many multigrid `setups`, and `cycles` a step."""
-        setup = 1.5e6 + 35 * self._nnz + 250 * self._n
-        step = 8 * _CALL + 1.2 * self._nnz + 15 * self._n
+        setup = 3 * _ROUTE + 17 * self._nnz + 400 * self._n
+        step = 4 * _CALL + 1.2 * self._nnz + 15 * self._n
         return Candidate(route, setups * setup, cycles * step, steps)
 
     def _multigrid(self) -> Iterator[Candidate]:
@@ -146,7 +149,7 @@ class Candidates:
         elif hints.near_null_space is not None or hints.coordinates is not None:
             yield self._cycle(route, 1, cycles, 20)
         else:  # it must search for the smooth vectors, and has little hope if constants are not
-            yield self._cycle(route, 1.8, 1.3 * cycles, 25 if rows.excess < 0.1 else 120)
+            yield self._cycle(route, 1.5, 1.1 * cycles, 50 if rows.excess < 0.1 else 200)
 
     def _blocks(self) -> Iterator[Candidate]:
         traits, fields = self._traits, self._request.hints.fields
@@ -162,7 +165,7 @@ class Candidates:
 
         why = "a saddle point, and a factorization would cost more"
         route = Route("gmres + saddle_point", why, "gmres", build, options={"restart": 100})
-        found = self._cycle(route, *((1.7, 1.5, 25) if traits.hermitian else (4, 2.3, 60)))
+        found = self._cycle(route, *((3, 1.5, 45) if traits.hermitian else (5, 2.3, 60)))
         yield replace(found, suits=lambda: fields is not None or self._second_block is not None)
 
     @cached_property
@@ -176,11 +179,11 @@ class Candidates:
         traits = self._traits
         if traits.hermitian or not traits.diagonal.all():
             return
-        why, steps = "a stronger preconditioner is needed", max(10, self._crossing / 8)
+        why, steps = "a stronger preconditioner is needed", max(25, self._crossing / 8)
         if self._structure.rows.one_sided >= 0.9:  # so the products that it drops are small
             why, steps = "nearly triangular, as for a flow that follows the numbering", 10
         route = Route("bicgstab + ilu", why, "bicgstab", precond.ilu)
-        setup = 5e5 + 50 * self._nnz + 4 * self._nnz**2 / self._n
+        setup = 2 * _ROUTE + 25 * self._nnz + 1.5 * self._nnz**2 / self._n
         yield Candidate(route, setup, 2 * (self._product + 0.7 * self._nnz + _CALL), steps)
 
     def _thresholds(self) -> Iterator[Candidate]:

@@ -16,8 +16,9 @@ from krylov.auto.traits import Traits
 from operators.errors import TooLargeError
 from operators.runtime.memory import memory_limit
 
-_FLOPS = 80.0  # per nanosecond, in dense blocks
+_FLOPS = 100.0  # per nanosecond, in dense blocks
 _BAND_FLOPS = 15.0
+_SMALL = 200_000  # entries, below which an estimate costs as much as the ordering itself
 _DOUBT = 30  # on a mesh, the guess of the fill is seldom too high by more
 
 
@@ -43,10 +44,13 @@ class Factoring:
         factoring, solving = arithmetic + 8 * entries, self._request.solves * entries
         if self._traits.eps < 1e-10:  # single precision halves the one, and adds to the other
             factoring, solving = min((factoring, solving), (factoring / 2, 3 * solving), key=sum)
-        # An indefinite matrix has its pivots searched for, and some of them delayed.
-        indefinite = self._request.indefinite or not self._traits.diagonal_sign
-        pivoting = 1.7 if self._traits.hermitian and indefinite else 1
-        return pivoting * (self._floor + factoring) + solving
+        return self._pivoting * (self._floor + factoring) + solving
+
+    @property
+    def _pivoting(self) -> float:
+        """An indefinite matrix has its pivots searched for, and some of them delayed."""
+        definite = self._traits.may_be_definite and not self._request.indefinite
+        return 1.4 if self._traits.hermitian and not definite else 1
 
     def guess(self, doubt: float = 1) -> float:
         """From one separator, whose dense block sets the fill of nested dissection."""
@@ -78,18 +82,25 @@ class Factoring:
         """The best figure so far."""
         return self.band if self.band < self._floor else min(self.band, self._known or self.guess())
 
-    def beats(self, cost: float) -> bool:
-        """Whether it takes less than `cost`. It looks closer only if that may change the answer."""
+    def beats(self, cost: float, spent: float | None = None) -> bool:
+        """Whether it takes less than `cost`. It looks closer only if that may change the answer.
+
+        If `cost` is a forecast, which a plateau inflates, the look is weighed against the work
+        `spent` so far.
+        """
         if self.band <= cost:
             return True
         if cost < self._floor:
             return False
         if self._known is None:
-            price = 8 * self._structure.nnz + 400 * self._structure.size  # of an estimate
-            if (guess := self.guess()) <= min(cost, 2 * self._floor):
+            price = 8 * self._structure.nnz + 700 * self._structure.size  # of an estimate
+            worth = price * (3 if self.guess(_DOUBT) < cost else 10)
+            stake = cost if spent is None else spent
+            if (guess := self.guess()) <= min(cost, 2 * self._pivoting * self._floor):
                 self._analyze()  # which is no loss, since the factorization will most likely follow
-            elif guess <= cost or cost > price * (4 if self.guess(_DOUBT) < cost else 15):
-                self._estimate()
+            elif guess <= max(stake, cost / 2) or stake > worth:
+                look_closer = self._analyze if self._structure.nnz < _SMALL else self._estimate
+                look_closer()
         return self._known is not None and self._known <= cost and self._known < math.inf
 
     def _estimate(self) -> None:

@@ -1,7 +1,7 @@
 """The order of the routes for a square sparse matrix, and when each is given up.
 
 1. The factorization is the sure route, and is taken if it is about as cheap as any other.
-2. Diagonal scaling goes first, as it has no set-up to lose. The rest follow by their expected cost.
+2. Diagonal scaling goes first if it can win, having no set-up to lose. The rest follow by cost.
 3. A route ends once the work that its rate of convergence foretells would pay for a better one.
 4. All routes that fail may together cost no more than the factorization.
 """
@@ -64,7 +64,9 @@ class SparsePlan:
         solves = self._request.solves
         stronger = list(filter(self._is_new, self._candidates.stronger()))
         if (plain := self._candidates.diagonal()) and self._is_new(plain):
-            return self._first_trial(plain, stronger)
+            if trial := self._first_trial(plain, stronger):
+                return trial
+            self._tried.add((plain.route.name, plain.route.why))
         for place, candidate in enumerate(stronger):
             cost = candidate.cost(solves)
             if self._factoring.beats(max(_ABOUT_AS_CHEAP * cost, self._wasted + cost)):
@@ -76,7 +78,7 @@ class SparsePlan:
                 return Trial(candidate, rivals, self._factoring, self._wasted, solves, grace)
         return None
 
-    def _first_trial(self, plain: Candidate, stronger: list[Candidate]) -> "Trial":
+    def _first_trial(self, plain: Candidate, stronger: list[Candidate]) -> "Trial | None":
         """Diagonal scaling gets the more time, the likelier it is to be the quickest."""
         solves = self._request.solves
         rivals = [(other.cost(solves), other) for other in stronger]
@@ -86,16 +88,16 @@ class SparsePlan:
             return trial(grace=plain.steps / 2)
         if solves * self._candidates.least_diagonal_cost <= best:  # the diagonal may dominate
             return trial(grace=best / (solves * plain.step) / 16, patience=0, doubt=1.5)
-        return trial(grace=0, patience=0, doubt=4)  # for a good guess, or a loose tolerance
+        return trial(grace=0, patience=0, doubt=4) if self._request.nearly_there else None
 
     def _complete(self, why: str) -> Iterator[Route]:
         traits, request, factoring = self._traits, self._request, self._factoring
+        indefinite = not self._candidates.definite
         if factoring.in_band and not request.singular:
-            indefinite = request.indefinite
             yield from factorizations(traits, "a narrow band", indefinite=indefinite, form=Band)
         if not request.singular:
             yield from factorizations(
-                traits, why, indefinite=request.indefinite, form=as_csr, ordering=factoring.analysis
+                traits, why, indefinite=indefinite, form=as_csr, ordering=factoring.analysis
             )
         yield from singular_routes(traits, request)
 
@@ -126,7 +128,7 @@ class Trial:
         stake = max(ahead, spent / _UNSURE)  # a route that is nearly done is left to finish
         if any(cost < stake and other.suits() for cost, other in self.rivals):
             return False
-        if self.factoring.beats(max(ahead, self.wasted + spent)):
+        if self.factoring.beats(max(_ABOUT_AS_CHEAP * ahead, lost := self.wasted + spent), lost):
             return False
         return taken < _MOST_STEPS or needed < taken / 4 or self._has_successor
 

@@ -64,6 +64,7 @@ class Rows(NamedTuple):
     excess: float  # of the diagonal over the signed sum of the rest, relatively
     like_signed: float  # the share of the couplings with the diagonal's sign; 0 in an M-matrix
     one_sided: float  # the share of rows where one side of the diagonal far outweighs the other
+    dominant: bool  # whether in each of them the diagonal is about as large as the rest together
 
 
 class Structure:
@@ -115,4 +116,5 @@ class Structure:
             float(np.sort(excess)[len(picked) // 2]),
             float(like_signed.mean()),
             float(np.mean(np.minimum(left, right) <= np.maximum(left, right) / 8)),
+            bool((left + right <= 2 * abs(diagonal)).all()),
         )

@@ -10,6 +10,7 @@ from krylov import operators as op
 from krylov.auto.running.stall import steps_needed
 from krylov.auto.sparse.factoring import Factoring
 from krylov.auto.sparse.structure import Structure
+from krylov.auto.traits import Traits
 from krylov.operators import gallery
 from tests.krylov.auto.scaled_problems import D, free_grid, recorded
 from tests.operators.samples import banded, random
@@ -51,10 +52,27 @@ def test_an_easy_problem_pays_for_no_ordering_and_no_estimate(grid, monkeypatch)
 
 
 @pytest.mark.parametrize("load", [random, np.ones])
-def test_a_plate_is_factored_after_a_glance(load):
+def test_a_plate_is_factored_at_once(load):
     A = sp.csr_array(gallery.poisson((150, 150)) @ gallery.poisson((150, 150)))
     result, _ = recorded(krylov.solve, A, load(22_500))
-    assert routes(result) == ["cg + jacobi", "cholesky"] and result.iterations < 50
+    assert routes(result) == ["cholesky"]
+
+
+def test_a_good_guess_is_finished_without_a_set_up():
+    A, x = gallery.poisson((300, 300)), random(90_000)
+    assert routes(krylov.solve(A, A @ x)) == ["cg + amg"]
+    near = krylov.solve(A, A @ x, x0=x + 2e-8 * np.roll(x, 1), rtol=1e-8)
+    assert routes(near) == ["cg + jacobi"] and np.allclose(near.x, x, rtol=0, atol=1e-6)
+
+
+def test_standing_waves_are_known_as_indefinite_before_cholesky_is_tried():
+    A = gallery.poisson((30, 30)) - 0.5 * sp.eye_array(900)
+    assert routes(solved(A)) == ["lu"]  # of the band
+
+
+def test_a_free_body_stored_with_few_digits_still_counts_as_definite():
+    A = gallery.poisson((30, 30), boundary="neumann") - 1e-10 * sp.eye_array(900)
+    assert Traits(op.CSR(A)).may_be_definite
 
 
 def test_failing_multigrid_is_left_early_and_the_choice_repeats_to_the_bit():

@@ -173,7 +173,8 @@ def test_a_product_that_gives_nan_is_named():
 
 
 def test_limits_and_callbacks_span_the_routes():
-    A, b, seen = gallery.poisson((400, 400)), np.ones(160_000), []
+    A = gallery.poisson((400, 400)) + 2e-3 * sp.eye_array(160_000)  # the diagonal might suffice
+    b, seen = np.ones(160_000), []
     full = krylov.solve(A, b, callback=lambda step: seen.append(step.iteration))
     assert len(full.attempts) > 1
     assert seen == list(range(1, full.iterations + 1))
@@ -227,6 +228,5 @@ def test_a_deep_graph_numbered_at_random_goes_to_multigrid_early():
     A = gallery.graph_laplacian(100_000)
     b = A @ random(A.shape[0], float)
     result = krylov.solve(A, b, rtol=1e-8)
-    assert routes(result) == ["cg + jacobi", "cg + amg"]
-    assert result.attempts[0].iterations < 50
+    assert routes(result) == ["cg + amg"]
     assert residual(A, result.x, b) <= 1e-8
