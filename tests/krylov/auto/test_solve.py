@@ -173,7 +173,7 @@ def test_a_product_that_gives_nan_is_named():
 
 
 def test_limits_and_callbacks_span_the_routes():
-    A = gallery.poisson((400, 400)) + 2e-3 * sp.eye_array(160_000)  # the diagonal might suffice
+    A = gallery.poisson((400, 400)) + 0.01 * sp.eye_array(160_000)  # the diagonal might suffice
     b, seen = np.ones(160_000), []
     full = krylov.solve(A, b, callback=lambda step: seen.append(step.iteration))
     assert len(full.attempts) > 1
