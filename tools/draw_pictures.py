@@ -82,11 +82,11 @@ def speed() -> Figure:
     """From the tables of performance.md, so that the two agree."""
     text = (DOCS / "performance.md").read_text("utf-8")
     rows = {
-        "solve, best peer": r"^\| (\w+) \| random \|(?:[^|]*\|){3} ([\d.]+)x",
+        "solve, best peer": r"^\| (\w+) \|(?:[^|]*\|){3} ([\d.]+)x \| [\d.]+x \| [\d.]+,",
         "direct solves, PARDISO": r"^\| (\w+) \| [\d.]+ m?s \(([\d.]+)x\) \| \d+ MB",
         "eigenproblems, best peer": r"^\| (\w+) \| [\d,]+ \| \d+ [a-z].* ([\d.]+)x \|$",
     }
-    figure, panels = plt.subplots(1, 3, figsize=(10, 3.6), layout="constrained")
+    figure, panels = plt.subplots(1, 3, figsize=(10, 5), layout="constrained")
     for panel, (title, pattern) in zip(panels, rows.items(), strict=True):
         found = re.findall(pattern, text, re.MULTILINE)
         ratios, names = zip(*sorted((float(ratio), name) for name, ratio in found), strict=True)
