@@ -182,7 +182,8 @@ def pseudoinverse_adjoint(A: Form, small: float, refine: bool) -> Form:
 
 def refined(S: Form, inverse: Form) -> Form:
     """`inverse`, followed by a step of iterative refinement."""
-    return inverse @ (2 * Identity(S.shape[0], S.dtype) - S @ inverse)
+    # The correction is solved for apart: within one solve, that solve's rounding would swamp it.
+    return inverse + inverse @ (Identity(S.shape[0], S.dtype) - S @ inverse)
 
 
 def near(

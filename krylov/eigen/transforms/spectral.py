@@ -189,7 +189,7 @@ class Inverted(Transform):
         elif self.margin > 1e-3:
             better.margin *= 1e-4
             better.euclidean = True  # a singular M may have hidden errors from its inner product
-            if self.movable and self.preconditioner is None:
+            if self.preconditioner is None:
                 better.use(self.shift, refined(self._shifted(self.shift), self.inverse))
         else:
             return None

@@ -66,8 +66,9 @@ def test_hessenberg_triangular_by_arnoldi(dtype):
         cases.assert_orthonormal(pair.Z.toarray())
     with pytest.raises(SingularMatrixError, match="givens"):
         decomp.hessenberg_triangular(b, 0 * b, method="arnoldi")
+    nearly_singular = cases.low_rank((10, 10), 4, dtype) + 1e-13 * np.eye(10)
     with pytest.warns(AccuracyWarning, match="givens"):
-        decomp.hessenberg_triangular(b, cases.low_rank((10, 10), 4, dtype), method="arnoldi")
+        decomp.hessenberg_triangular(b, nearly_singular, method="arnoldi")
 
 
 @pytest.mark.parametrize("n", [1, 2, 13])

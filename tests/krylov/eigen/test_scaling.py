@@ -128,6 +128,17 @@ def test_unsymmetric_operators(name):
     assert_close(pairs.values, values[:K])
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_an_inverse_that_misses_the_rounding_of_some_rows_is_refined(seed):
+    A, _, values, _ = scaled.graded("blocks", seed, (11, 10))
+    assert_close(krylov.eigs(A, K, sigma=0).values, values[:K])
+    A, M, values, _ = scaled.rescaled("rows", "blocks", seed, (21, 20))
+    factors = scipy.linalg.lu_factor(A.toarray())  # its pivots follow the units of the rows
+    inverse = krylov.as_operator(lambda b: scipy.linalg.lu_solve(factors, b), A.shape, float)
+    pairs = krylov.eigs(matrix_free(A), K, M=matrix_free(M), sigma=0, inverse=inverse)
+    np.testing.assert_allclose(np.sort(pairs.values.real), values[:K], rtol=1e-9)
+
+
 def test_what_the_user_passes_and_gets_is_in_the_users_units():
     A, M, values, _ = make("congruent each")
     first = krylov.eigsh(A, K, M=M, sigma=0, v0=M.diagonal() ** -0.5, rtol=1e-4)
