@@ -61,6 +61,7 @@ KINDS = {
     "block_periodic": "operators.BlockPeriodic",
     "band_semiseparable": "operators.BandSemiseparable",
     "direct_inverse": "operators.DirectInverse",
+    "refined": "operators.Refined",
     "refined_once": "operators.RefinedOnce",
     "structured.folded_steps": "operators.FoldedLU",
     "structured.two_sided_steps": "operators.TwoSided",

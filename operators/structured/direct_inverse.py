@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from operators.core.composite import Composite, apply_any
+from operators.algebra.refined import Refined
 from operators.core.form import Form
 from operators.errors import AccuracyWarning, warn
 from operators.structured.periodic_lu import FoldedLU
@@ -35,19 +35,8 @@ class DirectInverse(Form):
         self._factors.solve(out, True)
 
 
-class RefinedOnce(Composite):
-    """An inverse of A followed by one step of refinement, which is still a linear map."""
-
-    def __init__(self, A: Form, inverse: Form) -> None:
-        self._matrix, self._rough = A, inverse
-        self._compose(A.shape, A)
-
-    def _run(self, x: np.ndarray, out: np.ndarray, adjoint: bool) -> None:
-        residual, correction = np.empty((2, *x.shape), x.dtype)
-        apply_any(self._rough, x, out, adjoint)
-        apply_any(self._matrix, out, residual, adjoint)
-        apply_any(self._rough, np.subtract(x, residual, out=residual), correction, adjoint)
-        out += correction
+class RefinedOnce(Refined):
+    """Refined in direct use only, since an iterative method refines for itself."""
 
     def _tuned(self, adjoint: bool = False) -> Form:
-        return self._rough  # an iterative method refines for itself
+        return self._rough

@@ -23,11 +23,11 @@ from krylov.eigen.transforms.inverses import (
     has_entries,
     invert,
     near,
-    refined,
     resolution,
     retreat,
     weighted_sum,
 )
+from operators.algebra.refined import Refined
 from operators.core.checks import require_choice, require_square
 from operators.core.form import Form, shared_comm
 from operators.core.space import VectorSpace, space_for
@@ -93,7 +93,7 @@ class _Polynomial:
                 lambda s: invert(self._taylor(0, s), False, None, self.inner_rtol),
             )
             if self.verdict.uneven and all(map(has_entries, self.given)):
-                inverse = refined(self._taylor(0, shift), inverse)  # to each row's own rounding
+                inverse = Refined(self._taylor(0, shift), inverse)  # to each row's own rounding
             orders = range(self.degree, 0, -1)
             lower = [Counted(self._taylor(j, shift), self.monitor.matvecs) for j in orders]
         return shift, Companion(lower, Counted(inverse, self.monitor.solves), self.space)

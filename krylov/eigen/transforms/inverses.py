@@ -12,6 +12,7 @@ import decomp
 import krylov
 from decomp.factorization import Factorization
 from operators.algebra.chain import Chain
+from operators.algebra.refined import Refined
 from operators.algebra.sums import Shifted
 from operators.core.form import Form
 from operators.core.space import space_for
@@ -24,7 +25,6 @@ from operators.errors import (
 from operators.forms.band import Band
 from operators.forms.convert import as_csr, as_operator
 from operators.forms.csr import CSR
-from operators.forms.diagonal import Identity
 from operators.forms.full import Full
 from operators.forms.symmetry import is_hermitian
 from operators.types import Array, PreconditionerLike, Scalar
@@ -169,7 +169,7 @@ def pseudoinverse_adjoint(A: Form, small: float, refine: bool) -> Form:
 
     def inverse(S: Form, hermitian: bool) -> Form:
         plain = invert(S, hermitian, None, 0.0)
-        return refined(S, plain) if refine else plain
+        return Refined(S, plain) if refine else plain
 
     m, n = A.shape
     if m == n:
@@ -178,12 +178,6 @@ def pseudoinverse_adjoint(A: Form, small: float, refine: bool) -> Form:
     identity = sp.eye_array(m + n, dtype=A.dtype, format="csr")
     whole = sp.block_array([[small * identity[:m, :m], S], [S.conj().T, None]], format="csr")
     return Chain(identity[:m], inverse(as_operator(whole), True), identity[:, m:])
-
-
-def refined(S: Form, inverse: Form) -> Form:
-    """`inverse`, followed by a step of iterative refinement."""
-    # The correction is solved for apart: within one solve, that solve's rounding would swamp it.
-    return inverse + inverse @ (Identity(S.shape[0], S.dtype) - S @ inverse)
 
 
 def near(

@@ -13,7 +13,6 @@ from krylov.eigen.transforms.inverses import (
     has_entries,
     invert,
     near,
-    refined,
     resolution,
     retreat,
     shifted,
@@ -22,6 +21,7 @@ from krylov.eigen.transforms.inverses import (
 from krylov.eigen.transforms.shift_invert import MODES
 from krylov.eigen.transforms.transform import Transform
 from operators.algebra.chain import Chain
+from operators.algebra.refined import Refined
 from operators.core.form import Form
 from operators.distributed.local import spread_like
 from operators.errors import NotPositiveDefiniteError, SingularMatrixError
@@ -190,7 +190,7 @@ class Inverted(Transform):
             better.margin *= 1e-4
             better.euclidean = True  # a singular M may have hidden errors from its inner product
             if self.preconditioner is None:
-                better.use(self.shift, refined(self._shifted(self.shift), self.inverse))
+                better.use(self.shift, Refined(self._shifted(self.shift), self.inverse))
         else:
             return None
         return better
