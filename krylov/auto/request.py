@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from krylov.auto.hints import Hints
+from krylov.auto.traits import Traits
 from krylov.linear.problem import Preconditioning
 
 
@@ -30,3 +31,7 @@ class Request:
     @property
     def may_iterate(self) -> bool:
         return self.method != "direct"
+
+    def takes_as_definite(self, traits: Traits) -> bool:
+        """Whether nothing so far speaks against a Hermitian definite matrix."""
+        return traits.may_be_definite and not self.indefinite

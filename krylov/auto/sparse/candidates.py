@@ -67,8 +67,7 @@ class Candidates:
 
     @property
     def definite(self) -> bool:
-        """Whether nothing so far speaks against a Hermitian definite matrix."""
-        return self._traits.may_be_definite and not self._request.indefinite
+        return self._request.takes_as_definite(self._traits)
 
     @property
     def _nearly_m_matrix(self) -> bool:

@@ -49,7 +49,7 @@ class Factoring:
     @property
     def _pivoting(self) -> float:
         """An indefinite matrix has its pivots searched for, and some of them delayed."""
-        definite = self._traits.may_be_definite and not self._request.indefinite
+        definite = self._request.takes_as_definite(self._traits)
         return 1.4 if self._traits.hermitian and not definite else 1
 
     def guess(self, doubt: float = 1) -> float:
@@ -99,8 +99,10 @@ class Factoring:
             if (guess := self.guess()) <= min(cost, 2 * self._pivoting * self._floor):
                 self._analyze()  # which is no loss, since the factorization will most likely follow
             elif guess <= max(stake, cost / 2) or stake > worth:
-                look_closer = self._analyze if self._structure.nnz < _SMALL else self._estimate
-                look_closer()
+                if self._structure.nnz < _SMALL:
+                    self._analyze()
+                else:
+                    self._estimate()
         return self._known is not None and self._known <= cost and self._known < math.inf
 
     def _estimate(self) -> None:

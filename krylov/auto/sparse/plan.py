@@ -128,7 +128,8 @@ class Trial:
         stake = max(ahead, spent / _UNSURE)  # a route that is nearly done is left to finish
         if any(cost < stake and other.suits() for cost, other in self.rivals):
             return False
-        if self.factoring.beats(max(_ABOUT_AS_CHEAP * ahead, lost := self.wasted + spent), lost):
+        lost = self.wasted + spent
+        if self.factoring.beats(max(_ABOUT_AS_CHEAP * ahead, lost), lost):
             return False
         return taken < _MOST_STEPS or needed < taken / 4 or self._has_successor
 
